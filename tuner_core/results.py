@@ -1,0 +1,94 @@
+"""What goes into the tuner and what comes out. All values are in the user's units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+Status = Literal["ok", "unstable", "aborted"]
+Mode = Literal["starting", "tuning", "paused", "fallback"]
+EventKind = Literal["change", "outlier", "unstable", "violation", "fallback", "resumed", "reset", "model_failure"]
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One finished run. `time` is in seconds, and is needed only with the wall clock."""
+
+    parameters: Mapping[str, float]
+    cost: float | None = None
+    metrics: Mapping[str, float | None] = field(default_factory=dict)
+    status: Status = "ok"
+    time: float | None = None
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something an engineer should know. `signal` is "cost" or a metric's name."""
+
+    kind: EventKind
+    message: str
+    signal: str | None = None
+    residual: float | None = None
+    threshold: float | None = None
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """Gains to run next. `reason` explains a fallback."""
+
+    parameters: dict[str, float]
+    mode: Mode
+    predicted_cost: float | None = None
+    predicted_sd: float | None = None
+    reason: str | None = None
+    events: tuple[Event, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What the tuner made of an observation. A cost that is no finite number makes `status` "unstable"."""
+
+    status: Status
+    change_detected: bool = False
+    events: tuple[Event, ...] = ()
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """Gains to hold now, or no `parameters` and the `reason`."""
+
+    parameters: dict[str, float] | None
+    predicted_cost: float | None = None
+    predicted_sd: float | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class ConstraintVerdict:
+    """`bound` is the pessimistic value nearest to a limit, and `margin` its distance inside that limit."""
+
+    name: str
+    safe: bool
+    bound: float | None
+    margin: float | None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether gains can be shown safe. `guarantee` is "formal" only if the user supplied the bound's constants."""
+
+    safe: bool
+    constraints: tuple[ConstraintVerdict, ...]
+    guarantee: Literal["formal", "calibrated"]
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """The present model over two gains, with the others held at `held`. Grids are indexed [y][x]."""
+
+    x: list[float]
+    y: list[float]
+    cost: list[list[float]]
+    sd: list[list[float]]
+    safe: list[list[bool]]
+    held: dict[str, float]
