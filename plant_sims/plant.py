@@ -1,0 +1,138 @@
+"""The base class of every simulated tuning problem."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tuner_client.specs import Constraint, Goal, Parameter
+
+Gains = Mapping[str, float]
+
+_NOISE_STREAM, _SETUP_STREAM = 0, 1
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """What one run of a plant yields."""
+
+    cost: float
+    metrics: dict[str, float] = field(default_factory=dict)
+    unstable: bool = False
+
+
+@dataclass(frozen=True)
+class Episode:
+    """One trial: what a tuner may see (`cost`, `metrics`, `unstable`), then the noise-free truth that judges it.
+
+    An unstable trial has no cost, no metrics and zero regret, so count such trials beside any sum of regret.
+    `violations` holds each broken limit's noise-free excess, as a fraction of the limit (absolute if that is 0).
+    """
+
+    t: int
+    gains: dict[str, float]
+    cost: float | None
+    metrics: dict[str, float]
+    unstable: bool
+    true_cost: float
+    true_metrics: dict[str, float]
+    regret: float
+    violations: dict[str, float]
+
+
+class Plant(ABC):
+    """A problem over trials t = 0 … `trials` − 1. Subclasses give `simulate` and `optimal_gains`.
+
+    The first trials run the `earlier` gains, which a tuner gets as history and is not judged on.
+    """
+
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        *,
+        seed: int,
+        trials: int,
+        constraints: Sequence[Constraint] = (),
+        goal: Goal = "minimize",
+        earlier: Sequence[Gains] = (),
+    ) -> None:
+        if trials <= len(earlier):
+            raise ValueError(f"trials must exceed the {len(earlier)} earlier observations, found {trials}")
+        self.parameters = list(parameters)
+        self.constraints = list(constraints)
+        self.goal = goal
+        self.seed = seed
+        self.trials = trials
+        self.earlier = list(earlier)
+        self._optimal_costs: dict[int, float] = {}
+
+    @abstractmethod
+    def simulate(self, t: int, gains: Gains, noise: np.random.Generator | None) -> Measurement:
+        """Run `gains` on the plant as it is at `t`, drawing all randomness from `noise`; noise-free if None."""
+
+    @abstractmethod
+    def optimal_gains(self, t: int) -> dict[str, float]:
+        """The best gains at `t`."""
+
+    def optimal_cost(self, t: int) -> float:
+        """The noise-free cost of the best gains at `t`."""
+        if t not in self._optimal_costs:
+            self._optimal_costs[t] = self.simulate(t, self.optimal_gains(t), None).cost
+        return self._optimal_costs[t]
+
+    @property
+    def fixed_gains(self) -> dict[str, float]:
+        """The controller that is never retuned: `start` if there is one, else the optimum at t = 0."""
+        start = {parameter["name"]: parameter["start"] for parameter in self.parameters if "start" in parameter}
+        return start or self.optimal_gains(0)
+
+    @property
+    def tuned_trials(self) -> range:
+        """The trials whose gains a tuner chooses."""
+        return range(len(self.earlier), self.trials)
+
+    def earlier_episodes(self) -> list[Episode]:
+        """The history that a tuner starts with."""
+        return [self.run(t, gains) for t, gains in enumerate(self.earlier)]
+
+    def run(self, t: int, gains: Gains) -> Episode:
+        """Run one trial. The noise depends on the seed and `t` alone, so every method meets the same."""
+        names = [parameter["name"] for parameter in self.parameters]
+        if set(gains) != set(names):
+            raise ValueError(f"expected the gains {names}, found {list(gains)}")
+        seen = self.simulate(t, gains, np.random.default_rng([self.seed, _NOISE_STREAM, t]))
+        truth = self.simulate(t, gains, None)
+        unstable = seen.unstable or truth.unstable
+        shortfall = truth.cost - self.optimal_cost(t)
+        return Episode(
+            t=t,
+            gains=dict(gains),
+            cost=None if unstable else seen.cost,
+            metrics={} if unstable else seen.metrics,
+            unstable=unstable,
+            true_cost=truth.cost,
+            true_metrics=truth.metrics,
+            regret=0.0 if unstable else shortfall if self.goal == "minimize" else -shortfall,
+            violations=self._violations(truth),
+        )
+
+    def _violations(self, truth: Measurement) -> dict[str, float]:
+        signals = {"cost": truth.cost, **truth.metrics}
+        violations = {}
+        for constraint in self.constraints:
+            value = signals.get(constraint["name"], math.nan)
+            for limit, sign in ((constraint.get("max"), 1), (constraint.get("min"), -1)):
+                if limit is None:
+                    continue
+                # A run that diverged before it gave a number has not kept its limits.
+                excess = math.inf if math.isnan(value) else sign * (value - limit)
+                if excess > 0:
+                    violations[constraint["name"]] = excess / (abs(limit) or 1.0)
+        return violations
+
+
+def setup_generator(seed: int) -> np.random.Generator:
+    """Randomness for building a plant (its start, its earlier gains), independent of every trial's noise."""
+    return np.random.default_rng([seed, _SETUP_STREAM])

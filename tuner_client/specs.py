@@ -1,0 +1,25 @@
+"""The parts of a session's configuration, as the HTTP API takes them."""
+
+from typing import Literal, NotRequired, TypedDict
+
+Goal = Literal["minimize", "maximize"]
+
+
+class Parameter(TypedDict):
+    """One gain, in the user's units. `start` is the value in use today."""
+
+    name: str
+    low: float
+    high: float
+    start: NotRequired[float]
+    scale: NotRequired[Literal["linear", "log"]]
+    resolution: NotRequired[float]
+    max_step: NotRequired[float]
+
+
+class Constraint(TypedDict):
+    """A limit on a reported metric, or on the cost itself if `name` is "cost"."""
+
+    name: str
+    max: NotRequired[float]
+    min: NotRequired[float]
