@@ -1,0 +1,124 @@
+"""Against a real server process."""
+
+import re
+import uuid
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from plant_sims.local_service import local_service
+from tuner_client import ServiceError, TunerClient
+
+KP = {"name": "kp", "low": 0.5, "high": 20, "start": 4}
+
+
+@pytest.fixture(scope="module")
+def url(tmp_path_factory):
+    with local_service(f"sqlite:///{tmp_path_factory.mktemp('client')}/test.db") as service:
+        yield service.url
+
+
+@pytest.fixture
+def client(url):
+    with TunerClient(url) as client:
+        yield client
+
+
+@pytest.fixture
+def session(client):
+    return client.create_session(f"pümp #{uuid.uuid4().hex}?", [KP])
+
+
+def test_suggest_observe_and_step(session):
+    first = session.suggest()
+    assert (first.parameters, first.mode) == ({"kp": 4}, "starting")
+    assert session.observe(first.trial, 3.0, note="cold oil").status == "ok"
+    second = session.suggest()
+    step = session.step(second.trial, np.float32(2.5), parameters={"kp": np.float32(5)})
+    assert (step.observed_trial, step.trial) == (second.trial, session.suggest().trial)
+    trials = list(session.trials())
+    assert [(trial.cost, trial.status) for trial in trials] == [(3.0, "ok"), (2.5, "ok"), (None, "open")]
+    assert (trials[0].note, trials[1].parameters) == ("cold oil", {"kp": 5})
+    assert list(session.trials(newest_first=True)) == trials[::-1]
+
+
+@pytest.mark.parametrize("cost", [float("nan"), float("inf"), np.float64("-inf")])
+def test_a_cost_that_is_no_number_is_unstable(session, cost):
+    assert session.observe(session.suggest().trial, cost).status == "unstable"
+
+
+def test_a_forgotten_cost_is_refused(session):
+    trial = session.suggest().trial
+    with pytest.raises(ServiceError, match="send the cost") as raised:
+        session.observe(trial)
+    assert (raised.value.status, raised.value.problem["field"]) == (422, "cost")
+    assert session.observe(trial, status="aborted").status == "aborted"
+
+
+def test_only_a_key_of_ones_own_makes_two_equal_runs_one(session):
+    for details in ({}, {}, {"key": "run-1"}, {"key": "run-1"}):
+        session.observe(None, 3.0, parameters={"kp": 4}, **details)
+    assert session.info().observations == 3
+
+
+def test_history_longer_than_a_page(session):
+    numbers = [session.observe(None, parameters={"kp": 4}, status="aborted").trial for _ in range(105)]
+    assert [trial.trial for trial in session.trials()] == numbers
+
+
+def test_times_reach_the_service(client):
+    session, noon = client.create_session("wall", [KP], clock="wall"), datetime(2025, 3, 1, 12, tzinfo=UTC)
+    session.observe(session.suggest(time=noon).trial, 3.0, time=noon)
+    assert next(session.trials()).time == noon.timestamp()
+    assert session.best(time=noon).parameters.keys() == {"kp"}
+
+
+def test_check_tells_gains_inside_a_limit_from_gains_outside(client):
+    session = client.create_session("limited", [KP], constraints=[{"name": "overshoot", "max": 10}])
+    for kp in [*range(1, 20), 4, 4, 4]:
+        session.observe(None, (kp - 6) ** 2, parameters={"kp": kp}, metrics={"overshoot": kp})
+    inside, outside = session.check({"kp": 4}), session.check({"kp": 18})
+    assert (inside.safe, outside.safe) == (True, False)
+    assert outside.constraints[0].margin < 0
+
+
+def test_update_reset_and_delete(client, session):
+    assert session.info().parameters == [KP | {"scale": "linear"}]
+    changed = session.update(paused=True, parameters=[{"name": "kp", "high": 12}])
+    assert (changed.paused, changed.parameters[0]["high"]) == (True, 12)
+    session.reset()
+    event = next(session.events(newest_first=True))
+    assert event.kind == "reset"
+    assert event.created_at >= changed.created_at
+    assert session.name in [info.name for info in client.sessions()]
+    session.delete()
+    with pytest.raises(ServiceError, match="404"):
+        session.delete()
+
+
+def test_creating_again_resumes_and_another_definition_is_refused(client, session):
+    session.observe(session.suggest().trial, 3.0)
+    assert client.create_session(session.name, [KP]).info().observations == 1
+    with pytest.raises(ServiceError, match="409"):
+        client.create_session(session.name, [KP], goal="maximize")
+
+
+@pytest.mark.parametrize("name", ["", "..", "line/pump"])
+def test_a_name_that_is_no_path_segment_is_refused(client, name):
+    with pytest.raises(ValueError, match="name"):
+        client.session(name)
+
+
+def test_probes(client):
+    assert client.is_healthy()
+    assert client.is_ready()
+
+
+def test_the_manuals_example_finds_the_optimum(url):
+    page = (Path(__file__).parents[2] / "docs" / "client.md").read_text(encoding="utf-8")
+    example = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
+    exec(example.replace("http://127.0.0.1:8000", url), {})
+    with TunerClient(url) as client:
+        assert client.session("valve-2").best().parameters["kp"] == pytest.approx(6, abs=0.5)

@@ -1,0 +1,124 @@
+"""JSON over HTTP, with retries."""
+
+import json
+import random
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from time import sleep
+from typing import Any
+
+import httpx
+
+from tuner_client.errors import ServiceError, UnreachableError
+
+FIRST_PAUSE, LONGEST_PAUSE = 0.2, 30.0
+LOOPBACK = ("127.0.0.1", "localhost", "::1")
+TRY_AGAIN = (429, 502, 503, 504)
+
+
+class Connection:
+    def __init__(self, url: str, token: str | None, timeout: float, retries: int) -> None:
+        try:
+            address = httpx.URL(url)
+        except httpx.InvalidURL as error:
+            raise ValueError(f"url {url!r} is not valid: {error}") from error
+        if address.scheme not in ("http", "https") or not address.host:
+            raise ValueError(f"url must look like http://127.0.0.1:8000, found {url!r}")
+        if retries < 0:
+            raise ValueError(f"retries must be 0 or more, found {retries}")
+        token = (token or "").strip()
+        if not (token.isascii() and token.isprintable()):
+            raise ValueError("token must be one line of ASCII; copy it again")
+        self._retries = retries
+        # Its own generator, so that a retry does not shift the caller's seeded random numbers.
+        self._jitter = random.Random()
+        self._http = httpx.Client(
+            base_url=address,
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            timeout=timeout,
+            # A company proxy from the environment cannot reach this machine's loopback.
+            transport=httpx.HTTPTransport() if address.host in LOOPBACK else None,
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def pages(self, path: str, **query: Any) -> Iterator[dict[str, Any]]:
+        """Every item of a listing, fetched a page at a time."""
+        cursor = None
+        while True:
+            page = self.request("GET", path, query={**query, "cursor": cursor})
+            yield from page["items"]
+            if (cursor := page["next"]) is None:
+                return
+
+    def request(
+        self, method: str, path: str, body: Any = None, query: dict[str, Any] | None = None, *, retry: bool = True
+    ) -> Any:
+        """The reply's JSON. The request may be sent several times, so it must be safe to repeat."""
+        request = self._http.build_request(
+            method,
+            path,
+            content=None if body is None else json.dumps(body, default=_plain),
+            params=given(**query or {}),
+            headers={"Content-Type": "application/json"},
+        )
+        attempt, last_attempt = 0, self._retries if retry else 0
+        while True:
+            pause = min(FIRST_PAUSE * 2 ** min(attempt, 16), LONGEST_PAUSE) * self._jitter.uniform(0.5, 1.0)
+            try:
+                response = self._http.send(request)
+            except httpx.RequestError as error:
+                if attempt == last_attempt:
+                    where = self._http.base_url.copy_with(userinfo=b"")
+                    raise UnreachableError(f"no reply from {where} ({error!r}); is the service running?") from error
+            else:
+                # An earlier attempt may have deleted it and lost the reply.
+                if method == "DELETE" and response.status_code == 404 and attempt > 0:
+                    return None
+                pause = max(pause, _retry_after(response))
+                if response.status_code not in TRY_AGAIN or attempt == last_attempt or pause > LONGEST_PAUSE:
+                    return _decode(response)
+            sleep(pause)
+            attempt += 1
+
+
+def given(**fields: Any) -> dict[str, Any]:
+    """The fields that are not None."""
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return dict(value)
+    # NumPy's scalars, without importing NumPy.
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"cannot send {value!r}; use numbers, text, lists and dicts")
+
+
+def _retry_after(response: httpx.Response) -> float:
+    header = response.headers.get("Retry-After", "0")
+    try:
+        if header.isdecimal():
+            return float(header)
+        return (parsedate_to_datetime(header) - datetime.now(UTC)).total_seconds()
+    except (TypeError, ValueError):
+        return 0.0
+
+
+def _decode(response: httpx.Response) -> Any:
+    if response.status_code == 204:
+        return None
+    try:
+        document = response.json()
+    except ValueError:
+        document = None
+    if not isinstance(document, dict):
+        message = f"{response.status_code} {response.reason_phrase} is no reply of drifttune's; check the URL"
+        raise ServiceError(message, response.status_code, {})
+    if not response.is_success:
+        detail = document.get("detail") or document.get("title") or response.reason_phrase
+        raise ServiceError(f"{response.status_code}: {detail}", response.status_code, document)
+    return document

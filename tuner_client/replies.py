@@ -1,0 +1,143 @@
+"""What the service answers. The fields are those of the HTTP API."""
+
+from dataclasses import dataclass, fields
+from datetime import datetime
+from typing import Any, Literal, Self
+
+from tuner_client.specs import Constraint, Goal, Parameter
+
+Status = Literal["ok", "unstable", "aborted"]
+Mode = Literal["starting", "tuning", "paused", "fallback"]
+
+
+@dataclass(frozen=True)
+class _Reply:
+    @classmethod
+    def _parse(cls, document: dict[str, Any]) -> Self:
+        """Ignores fields that a newer service has added."""
+        values = {field.name: document[field.name] for field in fields(cls)}
+        moments = {name: value for name, value in values.items() if name.endswith("_at") and value}
+        return cls(**values | {name: datetime.fromisoformat(value) for name, value in moments.items()})
+
+
+@dataclass(frozen=True)
+class Suggestion(_Reply):
+    """Gains to run next. `reason` explains a fallback."""
+
+    trial: int
+    parameters: dict[str, float]
+    mode: Mode
+    predicted_cost: float | None
+    predicted_sd: float | None
+    reason: str | None
+
+
+@dataclass(frozen=True)
+class Receipt(_Reply):
+    """A result is stored. `status` is "unstable" also if the cost was no finite number."""
+
+    trial: int
+    status: Status
+    change_detected: bool
+
+
+@dataclass(frozen=True)
+class Step(Suggestion):
+    """The next suggestion, and what became of the result of `observed_trial`."""
+
+    observed_trial: int
+    status: Status
+    change_detected: bool
+
+
+@dataclass(frozen=True)
+class Recommendation(_Reply):
+    """Gains to hold now, or no `parameters` and the `reason`."""
+
+    parameters: dict[str, float] | None
+    predicted_cost: float | None
+    predicted_sd: float | None
+    reason: str | None
+
+
+@dataclass(frozen=True)
+class ConstraintVerdict(_Reply):
+    """`bound` is the pessimistic value nearest to a limit, and `margin` its distance inside that limit."""
+
+    name: str
+    safe: bool
+    bound: float | None
+    margin: float | None
+
+
+@dataclass(frozen=True)
+class Verdict(_Reply):
+    """Whether gains can be shown to keep every limit."""
+
+    safe: bool
+    constraints: list[ConstraintVerdict]
+    guarantee: Literal["formal", "calibrated"]
+    reason: str | None
+
+    @classmethod
+    def _parse(cls, document: dict[str, Any]) -> Self:
+        return super()._parse(document | {"constraints": list(map(ConstraintVerdict._parse, document["constraints"]))})
+
+
+@dataclass(frozen=True)
+class Trial(_Reply):
+    """`parameters` are those applied or, until that is known, those suggested. `time` is in epoch seconds."""
+
+    trial: int
+    status: Literal[Status, "open", "expired", "superseded"]
+    parameters: dict[str, float]
+    cost: float | None
+    metrics: dict[str, float | None]
+    change_detected: bool
+    mode: Mode | None
+    predicted_cost: float | None
+    predicted_sd: float | None
+    time: float | None
+    note: str | None
+
+
+@dataclass(frozen=True)
+class Event(_Reply):
+    """Something an engineer should know. `signal` is "cost" or a metric's name."""
+
+    event: int
+    kind: str
+    message: str
+    trial: int | None
+    signal: str | None
+    residual: float | None
+    threshold: float | None
+    created_at: datetime
+
+
+@dataclass(frozen=True)
+class SessionInfo(_Reply):
+    """A session's configuration and counts."""
+
+    name: str
+    parameters: list[Parameter]
+    constraints: list[Constraint]
+    goal: Goal
+    strategy: str | dict[str, Any]
+    paused: bool
+    created_at: datetime
+    open_trial: int | None
+    observations: int
+    changes: int
+    violations: int
+    fallbacks: int
+    unstable: int
+
+    @classmethod
+    def _parse(cls, document: dict[str, Any]) -> Self:
+        # The service writes a setting that was left out as null; these types leave it out.
+        specs = {
+            kind: [{key: value for key, value in spec.items() if value is not None} for spec in document[kind]]
+            for kind in ("parameters", "constraints")
+        }
+        return super()._parse(document | specs)

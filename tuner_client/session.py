@@ -1,0 +1,112 @@
+"""The calls on one tuning session."""
+
+import math
+import uuid
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any, TypedDict, Unpack
+from urllib.parse import quote
+
+from tuner_client.connection import Connection, given
+from tuner_client.replies import Event, Receipt, Recommendation, SessionInfo, Status, Step, Suggestion, Trial, Verdict
+
+Time = datetime | float
+
+
+class _Details(TypedDict, total=False):
+    metrics: Mapping[str, float | None]
+    status: Status
+    parameters: Mapping[str, float]
+    time: Time
+    key: str
+    note: str
+
+
+class Session:
+    """Get one from `TunerClient.create_session` or `.session`. A `time` matters only with the wall clock."""
+
+    def __init__(self, connection: Connection, name: str) -> None:
+        # Such a name would address another route.
+        if "/" in name or name in ("", ".", ".."):
+            raise ValueError(f"a session's name has no slash and is not empty, . or ..; found {name!r}")
+        self.name = name
+        self._connection = connection
+        self._path = f"/v1/sessions/{quote(name, safe='')}"
+
+    def suggest(self, *, time: Time | None = None) -> Suggestion:
+        """Gains to run next. The same trial comes back until it is observed, expires or is superseded."""
+        return Suggestion._parse(self._post("suggest", given(time=_seconds(time))))
+
+    def observe(self, trial: int | None, cost: float | None = None, **details: Unpack[_Details]) -> Receipt:
+        """Report a result. A cost of NaN or infinity counts as unstable.
+
+        `status` "unstable" or "aborted" needs no cost. `parameters` are the gains really applied; with them,
+        `trial` may be None, for a run that the tuner did not suggest. A `key` names such a run, so that reporting
+        it again stores nothing.
+        """
+        return Receipt._parse(self._post("observe", _report(trial, cost, details)))
+
+    def step(self, trial: int | None, cost: float | None = None, **details: Unpack[_Details]) -> Step:
+        """`observe` and `suggest` in one round trip."""
+        return Step._parse(self._post("step", _report(trial, cost, details)))
+
+    def best(self, *, time: Time | None = None) -> Recommendation:
+        """The gains to hold now."""
+        query = {"time": _seconds(time)}
+        return Recommendation._parse(self._connection.request("GET", f"{self._path}/best", query=query))
+
+    def check(self, parameters: Mapping[str, float], *, time: Time | None = None) -> Verdict:
+        """Judge gains against the limits without running them."""
+        return Verdict._parse(self._post("check", given(parameters=parameters, time=_seconds(time))))
+
+    def reset(self, *, time: Time | None = None) -> None:
+        """Say that the plant changed. The history is kept."""
+        self._post("reset", given(key=_new_key(), time=_seconds(time)))
+
+    def info(self) -> SessionInfo:
+        return SessionInfo._parse(self._connection.request("GET", self._path))
+
+    def update(self, **changes: Any) -> SessionInfo:
+        """Change bounds, limits or settings: `update(paused=True, parameters=[{"name": "kp", "high": 12}])`."""
+        return SessionInfo._parse(self._connection.request("PATCH", self._path, changes))
+
+    def delete(self) -> None:
+        """Delete the session with its trials and events."""
+        self._connection.request("DELETE", self._path)
+
+    def trials(self, *, newest_first: bool = False) -> Iterator[Trial]:
+        return map(Trial._parse, self._history("trials", newest_first))
+
+    def events(self, *, newest_first: bool = False) -> Iterator[Event]:
+        return map(Event._parse, self._history("events", newest_first))
+
+    def _history(self, route: str, newest_first: bool) -> Iterator[dict[str, Any]]:
+        return self._connection.pages(f"{self._path}/{route}", order="desc" if newest_first else "asc")
+
+    def _post(self, route: str, body: dict[str, Any]) -> Any:
+        return self._connection.request("POST", f"{self._path}/{route}", body)
+
+
+def _report(trial: int | None, cost: float | None, details: _Details) -> dict[str, Any]:
+    report = given(**{**details, "trial": trial, "time": _seconds(details.get("time"))})
+    if cost is not None:
+        report["cost"] = _reading(cost)
+    if "metrics" in report:
+        report["metrics"] = {name: _reading(value) for name, value in report["metrics"].items()}
+    if trial is None:
+        # Without a key, a retry after a lost reply would store the run twice.
+        report.setdefault("key", _new_key())
+    return report
+
+
+def _reading(value: float | None) -> float | None:
+    """JSON has no NaN or infinity; the service reads null the same way."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _seconds(time: Time | None) -> float | None:
+    return time.timestamp() if isinstance(time, datetime) else time
+
+
+def _new_key() -> str:
+    return uuid.uuid4().hex
