@@ -72,7 +72,9 @@ class Pendulum(Plant):
         earlier = []
         if start == "paper":
             stable_low, stable_high = np.array(BOXES["reduced"])[:, -dimensions:]
-            earlier = [self._named(random.uniform(stable_low, stable_high)) for _ in range(EARLIER_TRIALS)]
+            earlier = [
+                self._named(row) for row in random.uniform(stable_low, stable_high, (EARLIER_TRIALS, dimensions))
+            ]
         else:
             error = COLD_START_ERROR if start == "cold" else 0.0
             for parameter, best in zip(parameters, self.optimal_gains(0).values(), strict=True):

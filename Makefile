@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test serve bench lint
+
+demo: .venv/.has-product
+	$(BIN)/plant-sim run pendulum $(ARGS)
+
+test: .venv/.has-test
+	$(BIN)/python -m pytest $(ARGS)
+
+serve: .venv/.has-product
+	$(BIN)/drifttune serve $(ARGS)
+
+bench: .venv/.has-bench
+	$(BIN)/python -m benchmarks $(or $(ARGS),pendulum)
+
+lint: .venv/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# pip is the last thing that venv installs, so a half-made environment is made again.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "drifttune needs Python 3.11 or newer. Name one: make $(MAKECMDGOALS) PYTHON=python3.11"; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/.has-product: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --constraint constraints.txt --editable .
+	@touch $@
+
+.venv/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --constraint constraints.txt --editable '.[$*]'
+	@touch $@ .venv/.has-product

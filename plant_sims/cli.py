@@ -1,0 +1,84 @@
+"""The `plant-sim` command."""
+
+import functools
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+from matplotlib.backend_bases import FigureCanvasBase
+
+from plant_sims.demo import run_demo
+from plant_sims.pendulum import Box, Drift, Pendulum, Start
+from plant_sims.plant import Plant
+from tuner_client import TunerError
+
+
+@click.group()
+def main() -> None:
+    """Simulated plants for the drifttune service."""
+
+
+@main.group()
+def run() -> None:
+    """Tune a simulated plant over HTTP. Every option is also a DRIFTTUNE_* environment variable."""
+
+
+def _writable_picture(_context: click.Context, _option: click.Parameter, path: Path) -> Path:
+    # Checked now, because the plot is written only after the whole run.
+    if not path.parent.is_dir():
+        raise click.BadParameter(f"the folder {path.parent} does not exist")
+    if path.suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes():
+        raise click.BadParameter("end the name in .png, .svg or .pdf")
+    return path
+
+
+def plant_command(make_plant: Callable[..., Plant]) -> click.Command:
+    """Make `plant-sim run NAME` from a function that takes `seed` and its own options, and returns the plant."""
+    kind = make_plant.__name__
+
+    @run.command(context_settings={"auto_envvar_prefix": "DRIFTTUNE", "show_default": True})
+    @click.option("--url", help="A running service. Without it, a local one is started and stopped.")
+    @click.option("--token", help="The service's access token.")
+    @click.option("--database", default="sqlite:///demo.db", help="The local service's database.")
+    @click.option("--strategy", default="auto", help="A preset's name.")
+    @click.option("--seed", type=click.IntRange(min=0), default=0, help="Seeds the plant and the tuner.")
+    @click.option(
+        "--plot",
+        type=click.Path(dir_okay=False, writable=True, path_type=Path),
+        default=f"{kind}.png",
+        callback=_writable_picture,
+        help="Where to write the plot.",
+    )
+    @functools.wraps(make_plant)
+    def command(url: str | None, token: str | None, database: str, strategy: str, plot: Path, **settings: Any) -> None:
+        # Unwind on SIGTERM too, so that the local service is not left running.
+        previous = signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
+        try:
+            plant = make_plant(**settings)
+            run_demo(kind, plant, url=url, token=token, database=database, strategy=strategy, plot=plot)
+        except (TunerError, ValueError, OSError) as error:
+            raise click.ClickException(str(error)) from error
+        finally:
+            signal.signal(signal.SIGTERM, previous)
+
+    return command
+
+
+@plant_command
+@click.option("--trials", type=click.IntRange(min=1), default=300, help="How many, with any earlier ones.")
+@click.option("--dimensions", type=click.Choice(["2", "4"]), default="4", help="How many gains to tune.")
+@click.option("--drift", type=click.Choice(get_args(Drift)), default="wear", help="How the friction changes.")
+@click.option(
+    "--start",
+    type=click.Choice(get_args(Start)),
+    default="cold",
+    help="30 earlier trials, one controller within 10% of the optimum, or the optimum.",
+)
+@click.option("--box", type=click.Choice(get_args(Box)), default="full", help="The reduced box is all stable.")
+@click.option("--max-cart-speed", type=click.FloatRange(min=0, min_open=True), help="A limit on the peak cart speed.")
+def pendulum(dimensions: str, **settings: Any) -> Plant:
+    """A cart-pole whose bearing wears."""
+    return Pendulum(dimensions=int(dimensions), **settings)

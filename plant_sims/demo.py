@@ -1,0 +1,49 @@
+"""One tuning run for a person to watch: progress, a verdict and a plot."""
+
+import secrets
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+from tqdm import tqdm
+
+from plant_sims.local_service import local_service
+from plant_sims.plant import Episode, Plant
+from plant_sims.plot import plot_run
+from plant_sims.tuning import TunedTrial, open_session, tune
+from tuner_client import TunerClient
+
+
+def run_demo(
+    kind: str, plant: Plant, *, url: str | None, token: str | None, database: str, strategy: str, plot: Path
+) -> None:
+    # Every run has a new plant, so it must not inherit an older run's session.
+    name = f"{kind}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+    trials: list[TunedTrial] = []
+    with ExitStack() as stack:
+        if url is None:
+            click.echo("Starting a local service...", err=True)
+            url = stack.enter_context(local_service(database)).url
+        session = open_session(stack.enter_context(TunerClient(url, token=token)), name, plant, strategy)
+        progress = stack.enter_context(tqdm(total=len(plant.tuned_trials), desc=f"Tuning the {kind}", unit="trial"))
+        for trial in tune(session, plant):
+            trials.append(trial)
+            progress.set_postfix_str(f"regret {sum(done.episode.regret for done in trials):.1f}", refresh=False)
+            progress.update()
+
+    fixed = [plant.run(t, plant.fixed_gains) for t in plant.tuned_trials]
+    click.echo(f"\nRegret (cost above the true optimum, summed over {len(trials)} trials):")
+    click.echo(_verdict("drifttune", plant, [trial.episode for trial in trials]))
+    click.echo(_verdict("never retuning", plant, fixed))
+    plot_run(plant, trials, fixed, f"Tuning the {kind} with “{strategy}”", plot)
+    click.echo(f"\nPlot:    {plot}\nSession: {name}")
+
+
+def _verdict(label: str, plant: Plant, episodes: Sequence[Episode]) -> str:
+    line = f"  {label:<15}{sum(episode.regret for episode in episodes):8.1f}"
+    line += f"   {sum(episode.unstable for episode in episodes)} unstable"
+    if plant.constraints:
+        line += f", {sum(bool(episode.violations) for episode in episodes)} over a limit"
+    return line

@@ -1,0 +1,37 @@
+"""Tuning a simulated plant over HTTP, as a real controller would."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from plant_sims.plant import Episode, Plant
+from tuner_client import Session, TunerClient
+
+
+@dataclass(frozen=True)
+class TunedTrial:
+    episode: Episode
+    change_detected: bool
+
+
+def open_session(client: TunerClient, name: str, plant: Plant, strategy: str = "auto") -> Session:
+    """Create the plant's session and give it the earlier trials."""
+    session = client.create_session(
+        name, plant.parameters, constraints=plant.constraints, goal=plant.goal, strategy=strategy, seed=plant.seed
+    )
+    for episode in plant.earlier_episodes():
+        session.observe(None, parameters=episode.gains, key=f"earlier-{episode.t}", **result_of(episode))
+    return session
+
+
+def tune(session: Session, plant: Plant) -> Iterator[TunedTrial]:
+    for t in plant.tuned_trials:
+        suggestion = session.suggest()
+        episode = plant.run(t, suggestion.parameters)
+        receipt = session.observe(suggestion.trial, **result_of(episode))
+        yield TunedTrial(episode, receipt.change_detected)
+
+
+def result_of(episode: Episode) -> dict[str, Any]:
+    """What a rig would report, as keywords of `Session.observe`."""
+    return {"cost": episode.cost, "metrics": episode.metrics, "status": "unstable" if episode.unstable else "ok"}
