@@ -1,0 +1,83 @@
+"""Changing a session's configuration in mid-run."""
+
+from http import HTTPStatus
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from service.errors import Refusal
+from service.operations.trials import supersede_open_trial
+from service.schemas.explain import explain
+from service.schemas.sessions import NamedChange, SessionChange
+from service.storage.records import SessionRecord
+from service.storage.transaction import Transaction
+from tuner_core import Config, Constraint, Parameter
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def reconfigure(transaction: Transaction, change: SessionChange) -> SessionRecord:
+    """A change that alters nothing leaves the open trial alone, so a retry does no harm."""
+    old = transaction.config
+    new = _changed_config(old, change)
+    if differing := [name for name in Config.model_fields if getattr(old, name) != getattr(new, name)]:
+        transaction.reconfigure(new)
+        supersede_open_trial(transaction)
+        if differing == ["paused"]:
+            message = "Tuning was paused." if new.paused else "The pause was lifted."
+        else:
+            message = f"Changed {', '.join(differing)}."
+        transaction.add_event(transaction.session.trials or None, kind="reconfigured", message=message)
+    if "trial_timeout" in change.model_fields_set:
+        transaction.session.trial_timeout = change.trial_timeout
+    return transaction.session
+
+
+def _changed_config(config: Config, change: SessionChange) -> Config:
+    fields = dict(config) | change.model_dump(include={"paused", "confidence", "backup"}, exclude_unset=True)
+    fields["parameters"] = _changed_parameters(config.parameters, change.parameters)
+    if "constraints" in change.model_fields_set:
+        removes_all = change.constraints is None
+        fields["constraints"] = (
+            [] if removes_all else _changed_constraints(config.constraints, change.constraints or [])
+        )
+    return _validated(Config, fields)
+
+
+def _changed_parameters(parameters: list[Parameter], changes: list[NamedChange]) -> list[Parameter]:
+    by_name = {parameter.name: parameter for parameter in parameters}
+    for index, change in enumerate(changes):
+        if change.name not in by_name:
+            raise Refusal(
+                HTTPStatus.UNPROCESSABLE_ENTITY,
+                f"parameters.{index}.name",
+                f"expected one of {list(by_name)}; other parameters need a new session",
+            )
+        old = by_name[change.name]
+        # The controller that tuning began with must not stand in the way of narrower bounds.
+        new = _validated(Parameter, dict(old) | {"start": None} | change.model_dump(), "parameters", index)
+        if old.start is not None and "start" not in change.model_fields_set:
+            new = new.model_copy(update={"start": min(max(old.start, new.low), new.high)})
+        by_name[change.name] = new
+    return list(by_name.values())
+
+
+def _changed_constraints(constraints: list[Constraint], changes: list[NamedChange]) -> list[Constraint]:
+    by_name = {constraint.name: constraint for constraint in constraints}
+    for index, change in enumerate(changes):
+        given = change.model_dump()
+        fields = dict(by_name.get(change.name, ())) | given
+        lifts_a_limit = len(given) > 1 and given.keys() <= {"name", "max", "min"}
+        if lifts_a_limit and fields.get("max") is None and fields.get("min") is None:
+            by_name.pop(change.name, None)
+        else:
+            by_name[change.name] = _validated(Constraint, fields, "constraints", index)
+    return list(by_name.values())
+
+
+def _validated(model: type[Model], fields: dict[str, Any], *place_in_request: str | int) -> Model:
+    try:
+        return model.model_validate(fields)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        raise Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, *explain(error, (*place_in_request, *error["loc"]))) from None

@@ -1,0 +1,57 @@
+"""Creating and resetting a session."""
+
+import time
+from http import HTTPStatus
+
+from service.errors import Refusal
+from service.operations.trials import record_events, supersede_open_trial
+from service.schemas.sessions import ResetRequest, SessionDefinition
+from service.storage.database import Database
+from service.storage.queries import insert_session
+from service.storage.records import SessionRecord
+from service.storage.transaction import Transaction
+from tuner_core import Tuner
+
+
+def create(database: Database, definition: SessionDefinition) -> tuple[SessionRecord, bool]:
+    """The session, and whether it is new. A controller may send its definition every time it starts."""
+    config, now = definition.to_config(), time.time()
+    new = SessionRecord(
+        name=definition.name,
+        created_at=now,
+        updated_at=now,
+        definition=definition.model_dump_json(),
+        config=config.model_dump_json(),
+        state=Tuner(config).dump_state(),
+        trial_timeout=definition.trial_timeout,
+    )
+    stored = insert_session(database, new)
+    if stored is new:
+        return new, True
+
+    original, wanted = SessionDefinition.model_validate_json(stored.definition).model_dump(), definition.model_dump()
+    present = original | stored.load_config().model_dump() | {"trial_timeout": stored.trial_timeout}
+    if wanted not in (original, present):
+        differing = ", ".join(name for name in wanted if wanted[name] != present[name])
+        raise Refusal(
+            HTTPStatus.CONFLICT,
+            "name",
+            f"{definition.name!r} exists and differs in {differing}; change it with PATCH, or choose another name",
+        )
+    return stored, False
+
+
+def reset(transaction: Transaction, request: ResetRequest) -> int:
+    """Tells the tuner that the plant changed. Returns the number of observations that came before."""
+    session = transaction.session
+    if session.reset_observations is not None and request.key is not None and request.key == session.reset_key:
+        return session.reset_observations
+    # With nothing learned since the last reset there is nothing more to forget, so a retry does no harm.
+    if session.reset_observations != session.observations:
+        events = transaction.tuner.reset(time=transaction.now if request.time is None else request.time)
+        record_events(transaction, session.trials or None, events)
+        supersede_open_trial(transaction)
+        session.reset_observations = session.observations
+    if request.key is not None:
+        session.reset_key = request.key
+    return session.observations

@@ -1,0 +1,132 @@
+"""The life of a trial: suggested, then observed, expired or superseded."""
+
+from collections.abc import Iterable
+from http import HTTPStatus
+
+from service.errors import Refusal
+from service.schemas.trials import Report
+from service.storage.records import TrialRecord
+from service.storage.transaction import Transaction
+from tuner_core import Event, Outcome
+
+
+def suggest(transaction: Transaction, time: float | None = None) -> TrialRecord:
+    """The open trial, or else a new one."""
+    session = transaction.session
+    if (trial := _open_trial(transaction)) is not None:
+        if not _is_overdue(transaction, trial):
+            return trial
+        trial.status = "expired"
+        transaction.add_event(trial.trial, kind="expired", message=f"No result within {session.trial_timeout:g} s.")
+
+    suggestion = transaction.tuner.suggest(time=transaction.now if time is None else time)
+    trial = transaction.add_trial(
+        status="open",
+        parameters=suggestion.parameters,
+        suggested_parameters=suggestion.parameters,
+        suggested_at=transaction.now,
+        mode=suggestion.mode,
+        reason=suggestion.reason,
+        predicted_cost=suggestion.predicted_cost,
+        predicted_sd=suggestion.predicted_sd,
+    )
+    session.open_trial = trial.trial
+    session.last_mode = suggestion.mode
+    session.fallbacks += suggestion.mode == "fallback"
+    record_events(transaction, trial.trial, suggestion.events)
+    return trial
+
+
+def observe(transaction: Transaction, report: Report) -> TrialRecord:
+    """Teaches the tuner a result, unless this very report has been stored before."""
+    status = report.status or "ok"
+    if status == "ok" and "cost" not in report.model_fields_set:
+        raise Refusal(
+            HTTPStatus.UNPROCESSABLE_ENTITY, "cost", 'send the cost, or a status of "unstable" or "aborted" instead'
+        )
+    digest = report.digest()
+    trial = _reported_trial(transaction, report)
+    if trial is None:
+        if report.parameters is None:
+            raise Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, "trial", "send the trial's number, or the parameters it ran")
+        trial = transaction.add_trial(status=status, parameters=report.parameters)
+    elif trial.digest == digest:
+        return trial
+    elif trial.digest is not None:
+        raise Refusal(
+            HTTPStatus.CONFLICT,
+            "key" if report.trial is None else "trial",
+            f"trial {trial.trial} already has another result; to add a run, send its parameters without a trial number"
+            " and with no key or a new one",
+        )
+
+    if report.parameters is not None:
+        trial.parameters = report.parameters
+    trial.cost = report.cost
+    trial.metrics = report.metrics or {}
+    trial.time = transaction.now if report.time is None else report.time
+    trial.key, trial.note, trial.digest = report.key, report.note, digest
+    outcome = transaction.tuner.observe(
+        trial.parameters, trial.cost, metrics=trial.metrics, status=status, time=trial.time
+    )
+    _record_outcome(transaction, trial, outcome)
+    return trial
+
+
+def supersede_open_trial(transaction: Transaction) -> None:
+    """Withdraws a suggestion that rests on what no longer holds. Its result is still welcome."""
+    if (trial := _open_trial(transaction)) is not None:
+        trial.status = "superseded"
+        transaction.session.open_trial = None
+
+
+def record_events(transaction: Transaction, trial: int | None, events: Iterable[Event]) -> None:
+    for event in events:
+        transaction.add_event(trial, **vars(event))
+
+
+def _open_trial(transaction: Transaction) -> TrialRecord | None:
+    number = transaction.session.open_trial
+    return None if number is None else transaction.stored_trial(number)
+
+
+def _is_overdue(transaction: Transaction, trial: TrialRecord) -> bool:
+    timeout = transaction.session.trial_timeout
+    return timeout is not None and trial.suggested_at is not None and transaction.now - trial.suggested_at > timeout
+
+
+def _reported_trial(transaction: Transaction, report: Report) -> TrialRecord | None:
+    keyed = None if report.key is None else transaction.stored_trial_with_key(report.key)
+    if report.trial is None:
+        return keyed
+    if keyed is not None and keyed.trial != report.trial:
+        raise Refusal(HTTPStatus.CONFLICT, "key", f"trial {keyed.trial} has this key; give each run its own")
+    trial = transaction.stored_trial(report.trial)
+    if trial is None:
+        raise Refusal(
+            HTTPStatus.NOT_FOUND, "trial", f"there is no trial {report.trial}; send the one that suggest gave"
+        )
+    return trial
+
+
+def _record_outcome(transaction: Transaction, trial: TrialRecord, outcome: Outcome) -> None:
+    session = transaction.session
+    session.observations += 1
+    trial.sequence = session.observations
+    trial.status = session.last_status = outcome.status
+    trial.observed_at = session.last_observed_at = transaction.now
+    trial.change_detected = outcome.change_detected
+    if session.open_trial == trial.trial:
+        session.open_trial = None
+
+    if outcome.status == "ok":
+        session.last_cost = trial.cost
+    session.unstable += outcome.status == "unstable"
+    if any(event.kind == "violation" for event in outcome.events):
+        session.violations += 1
+        session.last_violation_trial = trial.trial
+    if outcome.change_detected:
+        session.changes += 1
+        session.last_change_trial, session.last_change_at = trial.trial, transaction.now
+        supersede_open_trial(transaction)
+    record_events(transaction, trial.trial, outcome.events)

@@ -1,0 +1,28 @@
+"""Probes for whatever supervises the service."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Request
+from pydantic import BaseModel
+
+from service.storage.queries import ping
+from service.web.dispatcher import dispatcher
+
+router = APIRouter(tags=["health"])
+
+
+class Health(BaseModel):
+    status: Literal["ok"]
+
+
+@router.get("/healthz")
+async def alive() -> Health:
+    """The process answers."""
+    return Health(status="ok")
+
+
+@router.get("/readyz")
+async def ready(request: Request) -> Health:
+    """The database answers too."""
+    await dispatcher(request).query(ping)
+    return Health(status="ok")

@@ -1,0 +1,63 @@
+"""Creating, reading, changing and deleting sessions."""
+
+from http import HTTPStatus
+from urllib.parse import quote
+
+from fastapi import APIRouter, Request, Response
+
+from service.operations import sessions
+from service.operations.reconfigure import reconfigure
+from service.schemas.fields import PageSize, SessionName
+from service.schemas.sessions import ResetReply, ResetRequest, Session, SessionChange, SessionDefinition, SessionPage
+from service.storage import queries
+from service.storage.database import Database
+from service.web.dispatcher import dispatcher
+from service.web.json_body import JsonRoute
+
+router = APIRouter(prefix="/v1/sessions", tags=["sessions"], route_class=JsonRoute)
+
+
+@router.post("", status_code=201, responses={200: {"model": Session, "description": "It exists already."}})
+async def create_session(definition: SessionDefinition, request: Request, response: Response) -> Session:
+    """Create a session. The same body again gives 200, and another body with the same name 409."""
+    session, is_new = await dispatcher(request).query(sessions.create, definition)
+    response.status_code = HTTPStatus.CREATED if is_new else HTTPStatus.OK
+    response.headers["Location"] = f"{router.prefix}/{quote(session.name)}"
+    return Session.from_row(vars(session))
+
+
+@router.get("")
+async def list_sessions(request: Request, cursor: SessionName | None = None, limit: PageSize = 100) -> SessionPage:
+    """Sessions in the order of their names."""
+
+    def read(database: Database) -> SessionPage:
+        rows, following = queries.list_sessions(database, cursor, limit)
+        return SessionPage(items=[Session.from_row(row) for row in rows], next=following)
+
+    return await dispatcher(request).query(read)
+
+
+@router.get("/{name}")
+async def read_session(name: SessionName, request: Request) -> Session:
+    return Session.from_row(vars(await dispatcher(request).query(queries.read_session, name)))
+
+
+@router.patch("/{name}")
+async def change_session(name: SessionName, change: SessionChange, request: Request) -> Session:
+    """Change bounds, limits or settings. They hold from the next suggestion, and the history stays in use."""
+    session = await dispatcher(request).change(name, lambda transaction: reconfigure(transaction, change))
+    return Session.from_row(vars(session))
+
+
+@router.delete("/{name}", status_code=204)
+async def delete_session(name: SessionName, request: Request) -> None:
+    """Delete a session with its trials and events."""
+    await dispatcher(request).query(queries.delete_session, name)
+
+
+@router.post("/{name}/reset")
+async def reset(name: SessionName, request: Request, body: ResetRequest | None = None) -> ResetReply:
+    """Say that the plant changed. The history is kept, and the open trial is superseded."""
+    details = body or ResetRequest.model_validate({})
+    observations = await dispatcher(request).change(name, lambda transaction: sessions.reset(transaction, details))
+    return ResetReply(observations=observations)

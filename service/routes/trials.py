@@ -1,0 +1,64 @@
+"""The loop that a controller runs."""
+
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import APIRouter, Request
+
+from service.errors import Refusal
+from service.operations import trials
+from service.schemas.fields import SessionName, epoch_seconds, without_absent
+from service.schemas.trials import ObserveReply, Report, StepReply, SuggestReply
+from service.storage.records import TrialRecord
+from service.storage.transaction import Transaction
+from service.web.dispatcher import dispatcher
+from service.web.json_body import JsonRoute, parse_json, read_body
+
+router = APIRouter(prefix="/v1/sessions/{name}", tags=["tuning"], route_class=JsonRoute)
+
+_SUGGEST_BODY = {
+    "description": "Optional. With the wall clock, `time` says when the trial will run. Anything else is ignored.",
+    "content": {"application/json": {"schema": {}, "example": {"time": "2025-03-01T14:30:00Z"}}},
+}
+
+
+@router.post("/suggest", response_model=SuggestReply, openapi_extra={"requestBody": _SUGGEST_BODY})
+async def suggest(name: SessionName, request: Request) -> Any:
+    """Gains to run next. The same trial comes back until it is observed, expires or is superseded."""
+    body = await read_body(request)
+
+    def work(transaction: Transaction) -> TrialRecord:
+        return trials.suggest(transaction, _time_in(body) if transaction.config.clock == "wall" else None)
+
+    return vars(await dispatcher(request).change(name, work))
+
+
+@router.post("/observe", response_model=ObserveReply)
+async def observe(name: SessionName, report: Report, request: Request) -> Any:
+    """Report a result. It is on disk before the reply is sent, and the same report again stores nothing."""
+    return vars(await dispatcher(request).change(name, lambda transaction: trials.observe(transaction, report)))
+
+
+@router.post("/step", response_model=StepReply)
+async def step(name: SessionName, report: Report, request: Request) -> Any:
+    """Observe and suggest in one call."""
+
+    def work(transaction: Transaction) -> tuple[TrialRecord, TrialRecord]:
+        return trials.observe(transaction, report), trials.suggest(transaction, report.time)
+
+    observed, suggested = await dispatcher(request).change(name, work)
+    outcome = {"observed_trial": observed.trial, "status": observed.status, "change_detected": observed.change_detected}
+    return vars(suggested) | outcome
+
+
+def _time_in(body: bytes) -> float | None:
+    try:
+        content = without_absent(parse_json(body))
+    except Refusal:
+        return None
+    if not isinstance(content, dict) or content.get("time") is None:
+        return None
+    try:
+        return epoch_seconds(content["time"])
+    except ValueError as error:
+        raise Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, "time", str(error)) from None

@@ -1,0 +1,39 @@
+"""Bodies of the questions that change nothing: best and check."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from service.schemas.fields import Body, Number, Time
+
+
+class BestReply(BaseModel):
+    """Gains to hold now, or no `parameters` and the `reason`."""
+
+    parameters: dict[str, float] | None = Field(examples=[{"kp": 4.3, "ki": 0.061}])
+    predicted_cost: float | None = Field(examples=[3.1])
+    predicted_sd: float | None = Field(examples=[0.2])
+    reason: str | None = Field(examples=[None])
+
+
+class CheckRequest(Body):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"parameters": {"kp": 6.0, "ki": 0.05}}]})
+
+    parameters: dict[str, Number]
+    time: Time | None = None
+
+
+class ConstraintCheck(BaseModel):
+    name: str = Field(examples=["overshoot"])
+    safe: bool
+    bound: float | None = Field(description="The pessimistic value nearest to a limit.", examples=[8.7])
+    margin: float | None = Field(description="How far the bound is inside the limit.", examples=[1.3])
+
+
+class CheckReply(BaseModel):
+    """Whether the gains can be shown to keep every limit."""
+
+    safe: bool
+    constraints: list[ConstraintCheck]
+    guarantee: Literal["formal", "calibrated"] = Field(examples=["calibrated"])
+    reason: str | None = Field(examples=[None])

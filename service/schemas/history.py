@@ -1,0 +1,49 @@
+"""Pages of trials and events."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from tuner_core.results import EventKind, Mode, Status
+
+
+class Trial(BaseModel):
+    trial: int
+    status: Literal[Status, "open", "expired", "superseded"]
+    parameters: dict[str, float] = Field(description="What was applied; until that is known, what was suggested.")
+    cost: float | None
+    metrics: dict[str, float | None]
+    change_detected: bool
+    suggested_parameters: dict[str, float] | None
+    mode: Mode | None
+    reason: str | None
+    predicted_cost: float | None
+    predicted_sd: float | None
+    sequence: int | None = Field(description="1 for the first observation to arrive.")
+    time: float | None = Field(description="When the run happened, in seconds since 1970.")
+    suggested_at: datetime | None
+    observed_at: datetime | None
+    key: str | None
+    note: str | None
+
+
+class Event(BaseModel):
+    event: int
+    kind: Literal[EventKind, "expired", "reconfigured"]
+    message: str
+    trial: int | None
+    signal: str | None = Field(description='"cost" or the name of a metric.')
+    residual: float | None
+    threshold: float | None
+    created_at: datetime
+
+
+class TrialPage(BaseModel):
+    items: list[Trial]
+    next: int | None = Field(description="The `cursor` of the next page.")
+
+
+class EventPage(BaseModel):
+    items: list[Event]
+    next: int | None = Field(description="The `cursor` of the next page.")

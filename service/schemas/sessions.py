@@ -1,0 +1,114 @@
+"""Bodies that create, change and describe a session."""
+
+import json
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from service.schemas.fields import Body, Key, Number, SessionName, Time, Timeout, as_list, without_absent
+from tuner_core import Config
+from tuner_core.results import Mode, Status
+
+_DEFINITION_EXAMPLE: dict[str, Any] = {
+    "name": "pump-7",
+    "parameters": [
+        {"name": "kp", "low": 0.5, "high": 20, "start": 4, "resolution": 0.1},
+        {"name": "ki", "low": 0.001, "high": 1, "start": 0.05, "scale": "log"},
+    ],
+    "constraints": [{"name": "overshoot", "max": 10}],
+}
+
+
+class SessionDefinition(Config):
+    """A tuning problem with a name."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [_DEFINITION_EXAMPLE]})
+
+    name: SessionName
+    trial_timeout: Timeout | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_matlab(cls, body: Any) -> Any:
+        if not isinstance(body, dict):
+            return body
+        lists = ("parameters", "constraints")
+        return {name: as_list(value) if name in lists else value for name, value in without_absent(body).items()}
+
+    def to_config(self) -> Config:
+        return Config(**{name: getattr(self, name) for name in Config.model_fields})
+
+
+class NamedChange(BaseModel):
+    """New values for some fields of the parameter or constraint with this name. `null` removes a value."""
+
+    # The other fields are checked once they are merged into the configuration.
+    model_config = ConfigDict(extra="allow")
+
+    name: str
+
+
+NamedChanges = Annotated[list[NamedChange], BeforeValidator(as_list)]
+
+
+class SessionChange(Body):
+    """Whatever is left out stays as it is."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{"parameters": [{"name": "kp", "high": 12}], "constraints": [{"name": "overshoot", "max": 8}]}]
+        }
+    )
+
+    parameters: NamedChanges = Field(default_factory=list)
+    constraints: NamedChanges | None = Field(
+        None, description="A constraint left with neither max nor min is removed; null removes them all."
+    )
+    paused: bool | None = Field(None, strict=True)
+    confidence: Number | None = None
+    backup: dict[str, Number] | None = None
+    trial_timeout: Timeout | None = None
+
+
+class ResetRequest(Body):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"key": "new-impeller"}]})
+
+    key: Key | None = Field(None, description="Makes a retry safe even if results arrive in between.")
+    time: Time | None = None
+
+
+class ResetReply(BaseModel):
+    observations: int = Field(description="How many observations came before the reset.")
+
+
+class Session(Config):
+    """A session's configuration and how it is doing."""
+
+    name: str
+    trial_timeout: float | None
+    created_at: datetime
+    open_trial: int | None
+    trials: int
+    observations: int
+    changes: int = Field(description="Changes of the plant that the tuner detected.")
+    violations: int = Field(description="Trials that broke a limit.")
+    fallbacks: int = Field(description="Suggestions in fallback mode.")
+    unstable: int = Field(description="Unstable trials.")
+    last_mode: Mode | None
+    last_status: Status | None
+    last_cost: float | None
+    last_observed_at: datetime | None
+    last_change_trial: int | None
+    last_change_at: datetime | None
+    last_violation_trial: int | None
+
+    @classmethod
+    def from_row(cls, row: Mapping[Any, Any]) -> Self:
+        return cls(**json.loads(row["config"]), **{name: row[name] for name in cls.model_fields if name in row})
+
+
+class SessionPage(BaseModel):
+    items: list[Session]
+    next: str | None = Field(description="The `cursor` of the next page.")

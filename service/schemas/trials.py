@@ -1,0 +1,65 @@
+"""Bodies of the loop: suggest, observe and step."""
+
+import hashlib
+import json
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from service.schemas.fields import Body, Key, Label, Note, Number, Reading, Time, TrialNumber
+from tuner_core.results import Mode, Status
+
+
+class Report(Body):
+    """The result of one run."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {"trial": 12, "cost": 3.05, "metrics": {"overshoot": 6.2}},
+                {"trial": 13, "status": "unstable"},
+                {"parameters": {"kp": 4.0, "ki": 0.05}, "cost": 3.4, "key": "run-0815"},
+            ]
+        }
+    )
+
+    trial: TrialNumber | None = Field(None, description="Leave it out for a run that the tuner did not suggest.")
+    cost: Reading = Field(None, description="Needed if status is ok. null, NaN or Infinity mean unstable.")
+    metrics: dict[Label, Reading] | None = None
+    status: Status | None = Field(None, description="ok by default.")
+    parameters: dict[str, Number] | None = Field(None, description="What was really applied.")
+    time: Time | None = None
+    key: Key | None = Field(None, description="Makes a report without a trial number safe to retry.")
+    note: Note | None = None
+
+    def digest(self) -> str:
+        """The same for two reports that say the same, however they are spelled."""
+        content = {name: value for name, value in vars(self).items() if value not in (None, {}, "")}
+        content["status"] = self.status or "ok"
+        return hashlib.blake2b(json.dumps(content, sort_keys=True).encode(), digest_size=16).hexdigest()
+
+
+class SuggestReply(BaseModel):
+    """Gains to run next."""
+
+    trial: int = Field(examples=[12])
+    parameters: dict[str, float] = Field(examples=[{"kp": 4.3, "ki": 0.061}])
+    mode: Mode = Field(examples=["tuning"])
+    predicted_cost: float | None = Field(examples=[3.1])
+    predicted_sd: float | None = Field(examples=[0.2])
+    reason: str | None = Field(description="Why the mode is fallback.", examples=[None])
+
+
+class ObserveReply(BaseModel):
+    """The result is stored."""
+
+    trial: int = Field(examples=[12])
+    status: Status = Field(description="unstable also if the cost was no finite number.")
+    change_detected: bool = Field(examples=[False])
+
+
+class StepReply(SuggestReply):
+    """The result of `observed_trial` is stored, and `trial` is the one to run next."""
+
+    observed_trial: int = Field(examples=[11])
+    status: Status
+    change_detected: bool = Field(examples=[False])

@@ -1,0 +1,88 @@
+"""Statements that need no transaction on a session: reading, creating and deleting."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Column, Connection, RowMapping, Select, bindparam, delete, insert, select
+from sqlalchemy.exc import IntegrityError
+
+from service.errors import unknown_session
+from service.storage.database import Database
+from service.storage.records import SessionRecord
+from service.storage.tables import events, sessions, trials
+
+_SESSION = select(*(column for column in sessions.c if column.name not in ("id", "version"))).where(
+    sessions.c.name == bindparam("name")
+)
+_SESSION_ID = select(sessions.c.id).where(sessions.c.name == bindparam("name"))
+_SUMMARIES = select(*(column for column in sessions.c if column.name not in ("definition", "state")))
+
+Rows = tuple[Sequence[RowMapping], Any]
+"""A page of rows, and the cursor of the next page or None."""
+
+
+def insert_session(database: Database, session: SessionRecord) -> SessionRecord:
+    """Returns `session`, or the one that already has its name."""
+    with database.connect() as connection:
+        while True:
+            if row := connection.execute(_SESSION, {"name": session.name}).mappings().first():
+                return SessionRecord(**row)
+            try:
+                with database.writing(connection):
+                    connection.execute(insert(sessions), {**vars(session), "version": 0})
+                return session
+            except IntegrityError:
+                if connection.scalar(_SESSION_ID, {"name": session.name}) is None:
+                    raise
+
+
+def delete_session(database: Database, name: str) -> None:
+    with database.connect() as connection, database.writing(connection):
+        if not connection.execute(delete(sessions).where(sessions.c.name == name)).rowcount:
+            raise unknown_session(name)
+
+
+def read_session(database: Database, name: str) -> SessionRecord:
+    with database.connect() as connection:
+        row = connection.execute(_SESSION, {"name": name}).mappings().first()
+    if row is None:
+        raise unknown_session(name)
+    return SessionRecord(**row)
+
+
+def list_sessions(database: Database, cursor: str | None, limit: int) -> Rows:
+    with database.connect() as connection:
+        return _page(connection, _SUMMARIES, sessions.c.name, cursor, limit, descending=False)
+
+
+def list_trials(database: Database, name: str, cursor: int | None, limit: int, descending: bool) -> Rows:
+    return _history(database, name, trials.c.trial, cursor, limit, descending)
+
+
+def list_events(database: Database, name: str, cursor: int | None, limit: int, descending: bool) -> Rows:
+    return _history(database, name, events.c.event, cursor, limit, descending)
+
+
+def ping(database: Database) -> None:
+    with database.connect() as connection:
+        connection.execute(select(sessions.c.id).limit(1)).all()
+
+
+def _history(
+    database: Database, name: str, number: Column[Any], cursor: int | None, limit: int, descending: bool
+) -> Rows:
+    with database.connect() as connection:
+        session_id = connection.scalar(_SESSION_ID, {"name": name})
+        if session_id is None:
+            raise unknown_session(name)
+        query = select(number.table).where(number.table.c.session_id == session_id)
+        return _page(connection, query, number, cursor, limit, descending)
+
+
+def _page(
+    connection: Connection, query: Select[Any], key: Column[Any], cursor: object, limit: int, descending: bool
+) -> Rows:
+    if cursor is not None:
+        query = query.where(key < cursor if descending else key > cursor)
+    rows = connection.execute(query.order_by(key.desc() if descending else key).limit(limit + 1)).mappings().all()
+    return rows[:limit], rows[limit - 1][key.name] if len(rows) > limit else None

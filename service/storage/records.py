@@ -1,0 +1,77 @@
+"""Rows as Python objects. Times are epoch seconds; those ending in `_at` are read from the server's clock."""
+
+from dataclasses import dataclass, field
+
+from tuner_core import Config, Tuner
+
+
+@dataclass(kw_only=True)
+class SessionRecord:
+    """One tuning session. The counters spare every request a look at the history."""
+
+    name: str
+    created_at: float
+    updated_at: float
+    definition: str  # the request that created it, to recognise a repeat after the configuration has changed
+    config: str
+    state: str
+    trial_timeout: float | None = None
+    open_trial: int | None = None
+    trials: int = 0
+    observations: int = 0
+    events: int = 0
+    changes: int = 0
+    violations: int = 0
+    fallbacks: int = 0
+    unstable: int = 0
+    last_mode: str | None = None
+    last_status: str | None = None
+    last_cost: float | None = None
+    last_observed_at: float | None = None
+    last_change_trial: int | None = None
+    last_change_at: float | None = None
+    last_violation_trial: int | None = None
+    reset_observations: int | None = None  # `observations` at the operator's latest reset
+    reset_key: str | None = None
+
+    def load_config(self) -> Config:
+        return Config.model_validate_json(self.config)
+
+    def load_tuner(self) -> Tuner:
+        return Tuner(self.load_config(), self.state)
+
+
+@dataclass(kw_only=True)
+class TrialRecord:
+    """A suggestion, an observation, or both."""
+
+    trial: int
+    status: str
+    parameters: dict[str, float]  # what was applied; until that is known, what was suggested
+    suggested_at: float | None = None
+    suggested_parameters: dict[str, float] | None = None
+    mode: str | None = None
+    reason: str | None = None
+    predicted_cost: float | None = None
+    predicted_sd: float | None = None
+    sequence: int | None = None  # 1 for the first observation to arrive
+    observed_at: float | None = None
+    time: float | None = None  # when the run happened
+    cost: float | None = None
+    metrics: dict[str, float | None] = field(default_factory=dict)
+    change_detected: bool = False
+    key: str | None = None
+    note: str | None = None
+    digest: str | None = None  # of the report, to tell a retry from a contradiction
+
+
+@dataclass(kw_only=True)
+class EventRecord:
+    event: int
+    created_at: float
+    trial: int | None
+    kind: str
+    message: str
+    signal: str | None = None
+    residual: float | None = None
+    threshold: float | None = None

@@ -1,0 +1,103 @@
+"""The schema. A change here needs a migration; `records.py` says what the columns mean."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+)
+from sqlalchemy.types import UserDefinedType
+
+
+class _Unconverted(UserDefinedType[float]):
+    """SQLite leaves a number in a BLOB column as it is, whereas a DOUBLE column turns -0.0 into 0."""
+
+    cache_ok = True
+
+    def get_col_spec(self) -> str:
+        return "BLOB"
+
+
+EXACT_DOUBLE = Double().with_variant(_Unconverted(), "sqlite")
+
+metadata = MetaData()
+
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("version", BigInteger, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("updated_at", Double, nullable=False),
+    Column("trial_timeout", Double),
+    Column("open_trial", BigInteger),
+    Column("trials", BigInteger, nullable=False),
+    Column("observations", BigInteger, nullable=False),
+    Column("events", BigInteger, nullable=False),
+    Column("changes", BigInteger, nullable=False),
+    Column("violations", BigInteger, nullable=False),
+    Column("fallbacks", BigInteger, nullable=False),
+    Column("unstable", BigInteger, nullable=False),
+    Column("last_mode", Text),
+    Column("last_status", Text),
+    Column("last_cost", EXACT_DOUBLE),
+    Column("last_observed_at", Double),
+    Column("last_change_trial", BigInteger),
+    Column("last_change_at", Double),
+    Column("last_violation_trial", BigInteger),
+    Column("reset_observations", BigInteger),
+    Column("reset_key", Text),
+    Column("config", Text, nullable=False),
+    Column("definition", Text, nullable=False),
+    Column("state", Text, nullable=False),
+    Index("sessions_by_name", "name", unique=True),
+    # With a reused id, work begun on a deleted session could be committed to a new one.
+    sqlite_autoincrement=True,
+)
+
+trials = Table(
+    "trials",
+    metadata,
+    Column("session_id", Integer, ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True),
+    Column("trial", BigInteger, primary_key=True),
+    Column("status", Text, nullable=False),
+    Column("suggested_at", Double),
+    Column("suggested_parameters", JSON(none_as_null=True)),
+    Column("mode", Text),
+    Column("reason", Text),
+    Column("predicted_cost", Double),
+    Column("predicted_sd", Double),
+    Column("sequence", BigInteger),
+    Column("observed_at", Double),
+    Column("time", Double),
+    Column("parameters", JSON, nullable=False),
+    Column("cost", EXACT_DOUBLE),
+    Column("metrics", JSON, nullable=False),
+    Column("change_detected", Boolean, nullable=False),
+    Column("key", Text),
+    Column("note", Text),
+    Column("digest", Text),
+    Index("trials_by_key", "session_id", "key", unique=True),
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("session_id", Integer, ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True),
+    Column("event", BigInteger, primary_key=True),
+    Column("created_at", Double, nullable=False),
+    Column("trial", BigInteger),
+    Column("kind", Text, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("signal", Text),
+    Column("residual", Double),
+    Column("threshold", Double),
+)

@@ -1,0 +1,144 @@
+"""The one way in which a session changes."""
+
+import time
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+from sqlalchemy import Connection, Select, bindparam, insert, select, update
+
+from service.errors import unknown_session
+from service.storage.database import Database
+from service.storage.records import EventRecord, SessionRecord, TrialRecord
+from service.storage.tables import events, sessions, trials
+from tuner_core import Config, Tuner
+
+T = TypeVar("T")
+
+# Built once: constructing a statement costs more than running it.
+_LOAD_SESSION = select(sessions).where(sessions.c.name == bindparam("name")).with_for_update()
+_UNCHANGED = (sessions.c.id == bindparam("session")) & (sessions.c.version == bindparam("loaded_version"))
+_SELECT_UNCHANGED = select(sessions.c.id).where(_UNCHANGED)
+_UPDATE_UNCHANGED = update(sessions).where(_UNCHANGED)
+_OF_SESSION = trials.c.session_id == bindparam("session")
+_TRIALS = select(*(column for column in trials.c if column.name != "session_id")).where(_OF_SESSION)
+_TRIAL_BY_NUMBER = _TRIALS.where(trials.c.trial == bindparam("wanted"))
+_TRIAL_BY_KEY = _TRIALS.where(trials.c.key == bindparam("wanted"))
+_UPDATE_TRIAL = update(trials).where(_OF_SESSION, trials.c.trial == bindparam("wanted"))
+_INSERT_TRIAL = insert(trials)
+_INSERT_EVENT = insert(events)
+
+
+class Transaction:
+    """One session as it was loaded, and the changes to it. They are stored together at the end, or not at all.
+
+    Change `session`, `tuner` and the trials that the methods return in place.
+    """
+
+    def __init__(self, connection: Connection, name: str) -> None:
+        row = connection.execute(_LOAD_SESSION, {"name": name}).mappings().first()
+        if row is None:
+            raise unknown_session(name)
+        self._connection = connection
+        self._loaded = dict(row)
+        self._id = self._loaded.pop("id")
+        self._version = self._loaded.pop("version")
+        self._loaded_trials: dict[int, tuple[TrialRecord, dict[str, Any]]] = {}
+        self._new_trials: list[TrialRecord] = []
+        self._new_events: list[EventRecord] = []
+        self.session = SessionRecord(**self._loaded)
+        self.now = time.time()
+
+    @cached_property
+    def config(self) -> Config:
+        return self.session.load_config()
+
+    @cached_property
+    def tuner(self) -> Tuner:
+        return Tuner(self.config, self.session.state)
+
+    def reconfigure(self, config: Config) -> None:
+        self.tuner.reconfigure(config)
+        self.config = config
+        self.session.config = config.model_dump_json()
+
+    def stored_trial(self, number: int) -> TrialRecord | None:
+        return self._load_trial(_TRIAL_BY_NUMBER, number)
+
+    def stored_trial_with_key(self, key: str) -> TrialRecord | None:
+        return self._load_trial(_TRIAL_BY_KEY, key)
+
+    def add_trial(self, **columns: Any) -> TrialRecord:
+        self.session.trials += 1
+        self._new_trials.append(TrialRecord(trial=self.session.trials, **columns))
+        return self._new_trials[-1]
+
+    def add_event(self, trial: int | None, **columns: Any) -> None:
+        self.session.events += 1
+        self._new_events.append(EventRecord(event=self.session.events, created_at=self.now, trial=trial, **columns))
+
+    def _load_trial(self, query: Select[Any], wanted: int | str) -> TrialRecord | None:
+        row = self._connection.execute(query, {"session": self._id, "wanted": wanted}).mappings().first()
+        if row is None:
+            return None
+        return self._loaded_trials.setdefault(row["trial"], (TrialRecord(**row), dict(row)))[0]
+
+    def _finish(self) -> bool:
+        """Whether there is anything to store."""
+        if "tuner" in vars(self):
+            self.session.state = self.tuner.dump_state()
+        return vars(self.session) != self._loaded or any(vars(new) != old for new, old in self._loaded_trials.values())
+
+    def _is_current(self) -> bool:
+        loaded = {"session": self._id, "loaded_version": self._version}
+        return self._connection.scalar(_SELECT_UNCHANGED, loaded) is not None
+
+    def _store(self) -> bool:
+        """False, with nothing written, if the session has changed since it was loaded."""
+        execute = self._connection.execute
+        values = _changed(self.session, self._loaded) | {"version": self._version + 1, "updated_at": self.now}
+        if not execute(_UPDATE_UNCHANGED, values | {"session": self._id, "loaded_version": self._version}).rowcount:
+            return False
+        for trial, loaded in self._loaded_trials.values():
+            if values := _changed(trial, loaded):
+                execute(_UPDATE_TRIAL, values | {"session": self._id, "wanted": trial.trial})
+        for statement, records in ((_INSERT_TRIAL, self._new_trials), (_INSERT_EVENT, self._new_events)):
+            if records:
+                execute(statement, [vars(record) | {"session_id": self._id} for record in records])
+        return True
+
+
+def transact(database: Database, name: str, work: Callable[[Transaction], T]) -> T:
+    """Runs `work` on one session as if nothing else ran, and returns once its changes are durable.
+
+    `work` starts again if another process changes the session meanwhile, so it must have no other effects.
+    The last attempt holds the lock throughout, which lets slow work finish on a busy session.
+    """
+    with database.connect() as connection:
+        for _ in range(database.unlocked_attempts):
+            transaction = Transaction(connection, name)
+            try:
+                result = work(transaction)
+            except Exception:
+                # Reads from before and after someone else's commit may contradict each other.
+                if transaction._is_current():
+                    raise
+                continue
+            if transaction._finish():
+                with database.writing(connection):
+                    if transaction._store():
+                        return result
+            elif transaction._is_current():
+                return result
+
+        with database.writing(connection):
+            transaction = Transaction(connection, name)
+            result = work(transaction)
+            if transaction._finish():
+                transaction._store()
+            return result
+
+
+def _changed(record: SessionRecord | TrialRecord, loaded: dict[str, Any]) -> dict[str, Any]:
+    # By identity, because 0.0 == -0.0.
+    return {column: value for column, value in vars(record).items() if value is not loaded[column]}

@@ -1,0 +1,49 @@
+"""Moves database and model work off the event loop, in one hop per request."""
+
+import asyncio
+from collections.abc import Callable
+from typing import TypeVar, TypeVarTuple
+from weakref import WeakValueDictionary
+
+from anyio import CapacityLimiter, to_thread
+from fastapi import Request
+
+from service.storage.database import MAX_CONNECTIONS, Database
+from service.storage.queries import read_session
+from service.storage.transaction import Transaction, transact
+from tuner_core import Tuner
+
+T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
+
+# Enough for quick steps to pass slow ones. More would only fight over the interpreter's lock.
+_MODEL_THREADS = 4
+
+
+class Dispatcher:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._model_threads = CapacityLimiter(_MODEL_THREADS)
+        self._query_threads = CapacityLimiter(MAX_CONNECTIONS - _MODEL_THREADS)
+        self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+
+    async def change(self, name: str, work: Callable[[Transaction], T]) -> T:
+        """Runs `work` in a transaction on the session."""
+        return await self._in_turn(name, lambda: transact(self._database, name, work))
+
+    async def consult(self, name: str, question: Callable[[Tuner], T]) -> T:
+        """Asks the session's tuner, and stores nothing."""
+        return await self._in_turn(name, lambda: question(read_session(self._database, name).load_tuner()))
+
+    async def query(self, function: Callable[[Database, *Arguments], T], *arguments: *Arguments) -> T:
+        """Runs database work that never waits for a model."""
+        return await to_thread.run_sync(function, self._database, *arguments, limiter=self._query_threads)
+
+    async def _in_turn(self, name: str, work: Callable[[], T]) -> T:
+        # Requests for one session queue here, where they take no thread from the others.
+        async with self._turns.setdefault(name, asyncio.Lock()):
+            return await to_thread.run_sync(work, limiter=self._model_threads)
+
+
+def dispatcher(request: Request) -> Dispatcher:
+    return request.app.state.dispatcher
