@@ -1,0 +1,40 @@
+"""Time-varying Bayesian optimization for controller tuning, as a library.
+
+The names exported here are the public interface. The modules behind them may change.
+"""
+
+from tuner_core.arrays import use_one_thread
+from tuner_core.config import Config, Constraint, Parameter
+from tuner_core.errors import InputError
+from tuner_core.presets import PRESETS
+from tuner_core.results import (
+    ConstraintVerdict,
+    Event,
+    Landscape,
+    Observation,
+    Outcome,
+    Recommendation,
+    Suggestion,
+    Verdict,
+)
+from tuner_core.strategy import Strategy
+from tuner_core.tuner import Tuner
+
+__all__ = [
+    "PRESETS",
+    "Config",
+    "Constraint",
+    "ConstraintVerdict",
+    "Event",
+    "InputError",
+    "Landscape",
+    "Observation",
+    "Outcome",
+    "Parameter",
+    "Recommendation",
+    "Strategy",
+    "Suggestion",
+    "Tuner",
+    "Verdict",
+    "use_one_thread",
+]

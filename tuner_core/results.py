@@ -6,7 +6,9 @@ from typing import Literal
 
 Status = Literal["ok", "unstable", "aborted"]
 Mode = Literal["starting", "tuning", "paused", "fallback"]
-EventKind = Literal["change", "outlier", "unstable", "violation", "fallback", "resumed", "reset", "model_failure"]
+EventKind = Literal[
+    "change", "outlier", "unstable", "violation", "missing_metric", "fallback", "resumed", "reset", "model_failure"
+]
 
 
 @dataclass(frozen=True)

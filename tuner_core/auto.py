@@ -1,0 +1,46 @@
+"""The default strategy: one configuration for every plant."""
+
+from tuner_core import parts
+from tuner_core.priors import LogNormal
+from tuner_core.strategy import Strategy
+
+_COST_MODEL = parts.ExactGP(
+    length_scale=LogNormal(median=0.5, spread=0.8, low=0.03, high=5.0),
+    output_variance=LogNormal(median=5.0, spread=2.0, low=0.01, high=1e4),
+    noise_variance=LogNormal(median=0.01, spread=3.0, low=1e-6, high=10.0),
+    scaling="adaptive",
+    refit_every=3,
+)
+_COST_DRIFT = parts.UncertaintyInjection(
+    rate=LogNormal(median=1e-4, spread=2.5, low=1e-8, high=10.0),
+    trend=LogNormal(median=1e-5, spread=3.0, low=1e-10, high=1.0),
+    level=LogNormal(median=0.3, spread=1.0, low=0.01, high=10.0),
+    stretch=LogNormal(median=1.0, spread=0.5, low=0.2, high=3.0),
+    origin="latest",
+)
+
+# The floors and ceilings keep a metric that has looked flat so far from being trusted far away, or for ever.
+_LIMIT_MODEL = parts.ExactGP(
+    length_scale=LogNormal(median=0.4, spread=0.7, low=0.03, high=1.5),
+    output_variance=LogNormal(median=4.0, spread=1.5, low=1.0, high=1e4),
+    noise_variance=LogNormal(median=1e-3, spread=2.5, low=1e-6, high=10.0),
+    scaling="adaptive",
+    refit_every=3,
+)
+_LIMIT_DRIFT = parts.UncertaintyInjection(
+    rate=LogNormal(median=3e-4, spread=2.0, low=3e-5, high=10.0),
+    trend=LogNormal(median=1e-5, spread=3.0, low=1e-10, high=1.0),
+    origin="latest",
+)
+
+AUTO = Strategy(
+    surrogate=_COST_MODEL,
+    forgetting=_COST_DRIFT,
+    shape=parts.Convex(layout="scattered", extent=1.0, relax=True),
+    memory=parts.RecentAndSpread(recent=90, spread=30),
+    reset=parts.EventTrigger(mode="soft"),
+    safety=parts.CalibratedBound(surrogate=_LIMIT_MODEL, forgetting=_LIMIT_DRIFT),
+    acquisition=parts.LCB(beta=1.0, relative=True),
+    search=parts.TrustRegion(),
+    start=parts.Probes(),
+)

@@ -1,0 +1,1 @@
+"""Gaussian-process numerics, on the unit cube and in standardised units."""

@@ -1,0 +1,99 @@
+"""The prior over gains and time: a sum of spatial kernels, each times a covariance in time.
+
+    k = S(x, x′)·output_variance·P(t, t′) + (S(x/stretch, x′/stretch) + level)·drift(t, t′) + offset
+
+With the drift a Wiener process, stretch 1 and level 0, this is equation 4 of "On Controller Tuning with
+Time-Varying Bayesian Optimization". P is 1, or decays for back-to-prior forgetting.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tuner_core.arrays import Array
+from tuner_core.gp.profiles import Profile, half_squared_distances
+from tuner_core.state import Hyperparameters
+
+# Ticks for which a drift velocity persists, and so the furthest that a trend is extrapolated.
+TREND_TICKS = 20.0
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The covariances in time of some pairs of ticks, each for a unit hyperparameter."""
+
+    persistence: Array | float = 1.0
+    wiener: Array | float = 0.0
+    trend: Array | float = 0.0
+    shocks: Array | float = 0.0
+
+    def drift(self, hyper: Hyperparameters) -> Array | float:
+        return hyper.rate * self.wiener + hyper.trend * self.trend + self.shocks
+
+
+def _trend_variogram(lag: Array) -> Array:
+    """Variance of the increment of an integrated Ornstein-Uhlenbeck process with unit velocity."""
+    scaled = np.abs(lag) / TREND_TICKS
+    return 2 * TREND_TICKS**2 * (scaled - 1 + np.exp(-np.minimum(scaled, 50)))
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What is not learned about the prior. The drift is zero at `origin`."""
+
+    profile: Profile
+    offset: float = 0.0
+    decay: float = 0.0
+    drifts: bool = False
+    trends: bool = False
+    origin: float = 0.0
+    shocks: Sequence[tuple[float, float]] = ()
+
+    def timing(self, rows: Array, columns: Array) -> Timing:
+        """For ticks that broadcast against each other."""
+        lag = np.abs(rows - columns)
+        if not self.drifts:
+            return Timing(persistence=np.exp(lag * (np.log1p(-self.decay) / 2)) if self.decay else 1.0)
+        rows, columns = rows - self.origin, columns - self.origin
+        wiener = (np.abs(rows) + np.abs(columns) - lag) / 2
+        trend: Array | float = 0.0
+        if self.trends:
+            trend = (_trend_variogram(rows) + _trend_variogram(columns) - _trend_variogram(lag)) / 2
+        shocks: Array | float = 0.0
+        if self.shocks:
+            left, right = self._injected(rows), self._injected(columns)
+            shocks = (np.abs(left) + np.abs(right) - np.abs(left - right)) / 2
+        return Timing(1.0, wiener, trend, shocks)
+
+    def _injected(self, elapsed: Array) -> Array:
+        """Signed variance of the shocks between the origin and `elapsed` ticks from it."""
+        ticks, variances = np.array(self.shocks).T
+        return (elapsed[..., None] >= ticks - self.origin) @ variances - (ticks <= self.origin) @ variances
+
+
+class Covariance:
+    """The prior with its hyperparameters, between one set of times and another."""
+
+    def __init__(self, structure: Structure, hyper: Hyperparameters, timing: Timing) -> None:
+        self.profile = structure.profile
+        lengths = np.array(hyper.length_scales)
+        steady, drift = hyper.output_variance * timing.persistence, timing.drift(hyper)
+        self.flat = structure.offset + hyper.level * drift
+        # Each term is (length scales, covariance in time).
+        self.terms = [(lengths, steady + drift)]
+        if hyper.stretch != 1:
+            self.terms = [(lengths, steady), (lengths * hyper.stretch, drift)]
+
+    def between(self, rows: Array, columns: Array) -> Array:
+        """(m, n) for points (m, D) and (n, D)."""
+        base = self.terms[0][0]
+        s = half_squared_distances(rows / base, columns / base)
+        total = self.profile(s) * self.terms[0][1]
+        for lengths, weight in self.terms[1:]:
+            total += self.profile(s * (base[0] / lengths[0]) ** 2) * weight
+        total += self.flat
+        return total
+
+    def at_zero_distance(self) -> Array | float:
+        return self.flat + sum(weight for _, weight in self.terms)

@@ -1,0 +1,134 @@
+"""Refits hyperparameters by Fisher scoring on the closed-form marginal likelihood.
+
+A few L-BFGS steps through autograd take ten times as long as all the rest of a trial. So only a first fit goes
+through `library`, and the tests hold this objective and its gradient to GPyTorch's.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from tuner_core.arrays import Array
+from tuner_core.gp.belief import Data
+from tuner_core.gp.covariance import Covariance, Structure
+from tuner_core.gp.linalg import whitener
+from tuner_core.gp.profiles import half_squared_distances
+from tuner_core.priors import Prior
+from tuner_core.state import Hyperparameters
+
+_LONGEST_STEP = 1.0
+_BACKTRACKING = (1.0, 0.3, 0.05)
+_NEGLIGIBLE_GAIN = 0.02
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A fit. `priors` names the hyperparameters to learn; that of the length scales is in `units`."""
+
+    structure: Structure
+    data: Data
+    priors: Mapping[str, Prior]
+    units: Array
+
+    def pack(self, hyper: Hyperparameters) -> Array:
+        """Logarithms of the learned hyperparameters, moved inside their bounds."""
+        values = [
+            np.array(hyper.length_scales) / self.units if name == "length_scales" else [getattr(hyper, name)]
+            for name in self.priors
+        ]
+        return np.clip(np.log(np.maximum(np.concatenate(values), 1e-300)), *self.bounds())
+
+    def unpack(self, logs: Array, fixed: Hyperparameters) -> Hyperparameters:
+        values = iter(np.exp(logs).tolist())
+        learned = {
+            name: [next(values) * unit for unit in self.units.tolist()] if name == "length_scales" else next(values)
+            for name in self.priors
+        }
+        return fixed.model_copy(update=learned)
+
+    def entry_priors(self) -> list[Prior]:
+        counts = {"length_scales": len(self.units)}
+        return [prior for name, prior in self.priors.items() for _ in range(counts.get(name, 1))]
+
+    def bounds(self) -> tuple[Array, Array]:
+        low, high = np.log([(prior.low, prior.high) for prior in self.entry_priors()]).T
+        return low, high
+
+
+class Objective:
+    """The negative log posterior of the hyperparameters, up to a constant, at one value of them."""
+
+    def __init__(self, problem: Problem, logs: Array, fixed: Hyperparameters, like: "Objective | None" = None) -> None:
+        data = problem.data
+        self.problem, self.logs, self.hyper = problem, logs, problem.unpack(logs, fixed)
+        self._timing = like._timing if like else problem.structure.timing(data.ticks[:, None], data.ticks)
+        gram = Covariance(problem.structure, self.hyper, self._timing).between(data.points, data.points)
+        gram.flat[:: len(gram) + 1] += self.hyper.noise_variance
+        self._whitener = whitener(gram)
+        self._whitened = self._whitener @ data.targets
+        self._penalties = np.array([p.penalty(log) for p, log in zip(problem.entry_priors(), logs, strict=True)])
+        self.value = float(
+            self._whitened @ self._whitened / 2 - np.log(np.diag(self._whitener)).sum() + self._penalties[:, 0].sum()
+        )
+
+    def derivatives(self) -> tuple[Array, Array]:
+        """The gradient, and the average information matrix in place of the Hessian."""
+        hyper, timing, profile = self.hyper, self._timing, self.problem.structure.profile
+        weights = self._whitener.T @ self._whitened
+        surprise = self._whitener.T @ self._whitener - np.outer(weights, weights)
+        scaled = (self.problem.data.points - self.problem.data.points[-1]) / np.array(hyper.length_scales)
+        s = half_squared_distances(scaled, scaled)
+        stretched, drift = s / hyper.stretch**2, timing.drift(hyper)
+        drift_slope = profile(stretched, 1) * (drift / -(hyper.stretch**2))
+        drifting = profile(stretched) + hyper.level
+        changes = {
+            "output_variance": lambda: profile(s) * (hyper.output_variance * timing.persistence),
+            "noise_variance": lambda: hyper.noise_variance * np.eye(len(s)),
+            "rate": lambda: drifting * (hyper.rate * timing.wiener),
+            "trend": lambda: drifting * (hyper.trend * timing.trend),
+            "level": lambda: np.broadcast_to(hyper.level * drift, s.shape),
+            "stretch": lambda: 2 * s * drift_slope,
+        }
+        traces, pushes = [], []
+        for name in self.problem.priors:
+            if name == "length_scales":
+                slope = drift_slope - profile(s, 1) * (hyper.output_variance * timing.persistence)
+                traces.extend(_times_squared_offsets(surprise * slope, scaled, np.ones(len(s))).sum(axis=0))
+                pushes.extend(_times_squared_offsets(slope, scaled, weights).T)
+            else:
+                change = changes[name]()
+                traces.append(np.vdot(surprise, change))
+                pushes.append(change @ weights)
+        whitened = np.array(pushes) @ self._whitener.T
+        return np.array(traces) / 2 + self._penalties[:, 1], whitened @ whitened.T / 2 + np.diag(self._penalties[:, 2])
+
+
+def _times_squared_offsets(matrix: Array, points: Array, vector: Array) -> Array:
+    """Σⱼ matrixᵢⱼ·(xᵢ − xⱼ)²·vectorⱼ for each axis, as (n, D), without forming (n, n, D)."""
+    weighted = points * vector[:, None]
+    return points**2 * (matrix @ vector)[:, None] - 2 * points * (matrix @ weighted) + matrix @ (points * weighted)
+
+
+def refine(problem: Problem, hyper: Hyperparameters, steps: int) -> Hyperparameters:
+    """Up to `steps` scoring steps from `hyper`. A step that does not improve the fit is not taken."""
+    low, high = problem.bounds()
+    current = Objective(problem, problem.pack(hyper), hyper)
+    for _ in range(steps):
+        gradient, information = current.derivatives()
+        free = ~(((current.logs <= low + 1e-9) & (gradient > 0)) | ((current.logs >= high - 1e-9) & (gradient < 0)))
+        # Damping in proportion to the gradient keeps each entry's step near the longest allowed, at most.
+        damped = information + np.diag(np.abs(gradient) / (2 * _LONGEST_STEP) + 1e-6)
+        step = np.zeros(len(gradient))
+        step[free] = -np.linalg.solve(damped[np.ix_(free, free)], gradient[free])
+        if not -gradient @ step > 2 * _NEGLIGIBLE_GAIN:
+            break
+        step /= max(1.0, np.abs(step).max() / (2 * _LONGEST_STEP))
+        for share in _BACKTRACKING:
+            trial = Objective(problem, np.clip(current.logs + share * step, low, high), hyper, like=current)
+            if trial.value < current.value:
+                current = trial
+                break
+        else:
+            break
+    return current.hyper

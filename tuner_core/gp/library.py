@@ -1,0 +1,159 @@
+"""The model in GPyTorch's and BoTorch's terms: the kernel, the first fit, and the standard acquisitions."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import gpytorch
+import numpy as np
+import torch
+from botorch.acquisition.analytic import LogExpectedImprovement, LogProbabilityOfImprovement
+from botorch.models.model import Model
+from botorch.optim.fit import fit_gpytorch_mll_scipy
+from botorch.posteriors import GPyTorchPosterior
+from gpytorch.distributions import MultivariateNormal
+from linear_operator.operators import DenseLinearOperator
+from linear_operator.utils.errors import NanError, NotPSDError
+from torch import Tensor
+
+from tuner_core.arrays import Array
+from tuner_core.gp.belief import Belief
+from tuner_core.gp.fitting import Problem
+from tuner_core.gp.profiles import Profile
+from tuner_core.priors import Gamma, LogNormal, Prior
+from tuner_core.state import Hyperparameters
+
+_FIRST_FIT_ITERATIONS = 10
+
+
+def _tensor(value: Any) -> Tensor:
+    return torch.as_tensor(value, dtype=torch.float64)
+
+
+def spatial_kernel(profile: Profile) -> gpytorch.kernels.Kernel:
+    """GPyTorch's kernel for `profile`, at unit length scale."""
+    kernel: gpytorch.kernels.Kernel
+    if profile.name == "se":
+        kernel = gpytorch.kernels.RBFKernel().double()
+    elif profile.name == "rq":
+        kernel = gpytorch.kernels.RQKernel().double()
+        kernel.alpha = _tensor(profile.alpha)
+    else:
+        kernel = gpytorch.kernels.MaternKernel(nu=1.5 if profile.name == "matern32" else 2.5).double()
+    kernel.lengthscale = _tensor(1.0)
+    return kernel.requires_grad_(False)
+
+
+class DriftKernel(gpytorch.kernels.Kernel):
+    """The kernel of `covariance` plus noise, over inputs (n, D + 1) that end with the tick."""
+
+    def __init__(self, problem: Problem, hyper: Hyperparameters) -> None:
+        super().__init__()
+        self._problem, self._fixed = problem, hyper
+        self.spatial = spatial_kernel(problem.structure.profile)
+        self.register_parameter("logs", torch.nn.Parameter(_tensor(problem.pack(hyper))))
+        for index, prior in enumerate(problem.entry_priors()):
+            self.register_prior(f"prior_{index}", *_library_prior(prior, index))
+
+    def _hyperparameters(self) -> dict[str, Tensor]:
+        values = {name: _tensor(value) for name, value in self._fixed}
+        entries, units = self.logs.exp(), _tensor(self._problem.units)
+        for name in self._problem.priors:
+            count = len(units) if name == "length_scales" else 1
+            values[name] = entries[:count] * (units if name == "length_scales" else 1)
+            entries = entries[count:]
+        return values
+
+    def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **params: Any) -> Tensor:
+        hyper, structure = self._hyperparameters(), self._problem.structure
+        timing = structure.timing(x1[:, -1:].numpy(), x2[:, -1].numpy())
+        drift = hyper["rate"] * _tensor(timing.wiener) + hyper["trend"] * _tensor(timing.trend) + _tensor(timing.shocks)
+        rows, columns = x1[:, :-1] / hyper["length_scales"], x2[:, :-1] / hyper["length_scales"]
+        steady = self.spatial.forward(rows, columns) * hyper["output_variance"] * _tensor(timing.persistence)
+        drifting = self.spatial.forward(rows / hyper["stretch"], columns / hyper["stretch"]) + hyper["level"]
+        matrix = steady + drifting * drift + structure.offset
+        if torch.equal(x1, x2):
+            matrix = matrix + hyper["noise_variance"] * torch.eye(len(x1))
+        return matrix.diagonal() if diag else matrix
+
+
+def _library_prior(prior: Prior, index: int) -> tuple[gpytorch.priors.Prior, Callable[[DriftKernel], Tensor]]:
+    if isinstance(prior, Gamma):
+        gamma = gpytorch.priors.GammaPrior(_tensor(prior.shape), _tensor(prior.rate))
+        return gamma, lambda kernel: kernel.logs[index].exp()
+    assert isinstance(prior, LogNormal)
+    normal = gpytorch.priors.NormalPrior(_tensor(math.log(prior.median)), _tensor(prior.spread))
+    return normal, lambda kernel: kernel.logs[index]
+
+
+class _NoiseInKernel(gpytorch.likelihoods.GaussianLikelihood):
+    """The kernel carries the noise, so that all hyperparameters share one vector and its bounds."""
+
+    def marginal(self, function_dist: MultivariateNormal, *args: Any, **kwargs: Any) -> MultivariateNormal:
+        return function_dist
+
+
+class DriftModel(gpytorch.models.ExactGP):
+    def __init__(self, problem: Problem, hyper: Hyperparameters) -> None:
+        data = problem.data
+        inputs = _tensor(np.column_stack([data.points, data.ticks]))
+        super().__init__(inputs, _tensor(data.targets), _NoiseInKernel().double().requires_grad_(False))
+        self.kernel = DriftKernel(problem, hyper)
+
+    def forward(self, inputs: Tensor) -> MultivariateNormal:
+        covariance = DenseLinearOperator(self.kernel.forward(inputs, inputs))
+        return MultivariateNormal(inputs.new_zeros(len(inputs)), covariance)
+
+
+def first_fit(problem: Problem, hyper: Hyperparameters) -> Hyperparameters:
+    """Maximises the marginal likelihood times the priors, from `hyper`; which is kept if that fails."""
+    model = DriftModel(problem, hyper)
+    likelihood = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model)
+    low, high = problem.bounds()
+    try:
+        fit_gpytorch_mll_scipy(
+            likelihood,
+            bounds={"model.kernel.logs": (_tensor(low), _tensor(high))},
+            options={"maxiter": _FIRST_FIT_ITERATIONS},
+        )
+    except (NanError, NotPSDError):
+        return hyper
+    logs = model.kernel.logs.detach().numpy()
+    return problem.unpack(logs, hyper) if np.isfinite(logs).all() else hyper
+
+
+class BeliefModel(Model):
+    """Any surrogate as a BoTorch model. It has no gradients."""
+
+    num_outputs = 1
+    batch_shape = torch.Size()
+
+    def __init__(self, belief: Belief) -> None:
+        super().__init__()
+        self._belief = belief
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: Any = None,
+    ) -> GPyTorchPosterior:
+        """For points (..., q, D) on the unit cube."""
+        batches = X.detach().numpy().reshape(-1, *X.shape[-2:])
+        count = X.shape[-2]
+        mean, sd = self._belief.predict(batches.reshape(-1, X.shape[-1]))
+        joint = sd**2 if count == 1 else np.array([self._belief.covariance(batch, batch) for batch in batches])
+        covariance = joint.reshape(*X.shape[:-1], count)
+        if observation_noise is True:
+            covariance = covariance + self._belief.noise_variance * np.eye(count)
+        normal = MultivariateNormal(_tensor(mean).view(X.shape[:-1]), DenseLinearOperator(_tensor(covariance)))
+        posterior = GPyTorchPosterior(normal)
+        return posterior if posterior_transform is None else posterior_transform(posterior)
+
+
+def improvement_loss(belief: Belief, best: float, probability: bool) -> Callable[[Array], Array]:
+    """Minus the logarithm of the expected improvement on `best`, or of its probability."""
+    kind = LogProbabilityOfImprovement if probability else LogExpectedImprovement
+    acquisition = kind(BeliefModel(belief), best_f=_tensor(best), maximize=False)
+    return lambda points: -acquisition(_tensor(points).unsqueeze(-2)).numpy()

@@ -1,0 +1,88 @@
+"""Stationary kernels as functions of s = r²/2, with the derivatives that convexity and fitting need.
+
+GPyTorch has the values, and the tests hold these to it; it has no derivatives beyond the second.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tuner_core.arrays import Array
+from tuner_core.parts import KernelName
+
+# exp of less than minus this gives denormal products, which are very slow and change nothing.
+_NEGLIGIBLE = 100.0
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: KernelName = "se"
+    alpha: float = 1.0
+
+    def __call__(self, s: Array, order: int = 0) -> Array:
+        """The kernel's `order`-th derivative by s."""
+        if self.name == "se":
+            value = np.exp(-np.minimum(s, _NEGLIGIBLE))
+            return -value if order % 2 else value
+        if self.name == "rq":
+            factor = math.prod(-(self.alpha + step) / self.alpha for step in range(order))
+            return factor * (1 + s / self.alpha) ** (-self.alpha - order)
+        return _matern32(s, order) if self.name == "matern32" else _matern52(s, order)
+
+    def frequencies(self, count: int, size: int, rng: np.random.Generator) -> Array:
+        """Draws (count, size) from the spectral density at unit length scale."""
+        normal = rng.standard_normal((count, size))
+        if self.name == "se":
+            return normal
+        if self.name == "rq":
+            return normal * np.sqrt(rng.gamma(self.alpha, 1 / self.alpha, (count, 1)))
+        smoothness = 1.5 if self.name == "matern32" else 2.5
+        return normal / np.sqrt(rng.gamma(smoothness, 1 / smoothness, (count, 1)))
+
+
+def _matern32(s: Array, order: int) -> Array:
+    z = np.minimum(np.sqrt(6 * s), _NEGLIGIBLE)
+    return (1 + z, -3.0)[order] * np.exp(-z)
+
+
+def _matern52(s: Array, order: int) -> Array:
+    # The third and fourth derivatives have poles at zero, which the factors they meet cancel.
+    z = np.clip(np.sqrt(10 * s), 1e-12, _NEGLIGIBLE)
+    if order == 0:
+        return (1 + z + z**2 / 3) * np.exp(-z)
+    if order == 1:
+        return -5 / 3 * (1 + z) * np.exp(-z)
+    if order == 2:
+        return 25 / 3 * np.exp(-z)
+    return (-125 / 3 / z if order == 3 else 625 / 3 * (1 + z) / z**3) * np.exp(-z)
+
+
+def half_squared_distances(rows: Array, columns: Array) -> Array:
+    """s for each pair of (m, D) and (n, D), as (m, n)."""
+    s = rows @ -columns.T
+    s += 0.5 * np.einsum("ij,ij->i", rows, rows)[:, None]
+    s += 0.5 * np.einsum("ij,ij->i", columns, columns)
+    return np.maximum(s, 0, out=s)
+
+
+def value_with_curvature(profile: Profile, points: Array, sites: Array, directions: Array) -> Array:
+    """Covariance (m, k) of values at `points` with second derivatives at `sites` along `directions`."""
+    s = half_squared_distances(points, sites)
+    along = points @ directions.T - np.einsum("ij,ij->i", sites, directions)
+    return profile(s, 2) * along**2 + profile(s, 1) * np.einsum("ij,ij->i", directions, directions)
+
+
+def curvature_with_curvature(profile: Profile, sites: Array, directions: Array) -> Array:
+    """Covariance (k, k) of the second derivatives at `sites` along `directions`."""
+    offsets = sites[:, None] - sites
+    s = 0.5 * np.einsum("ijd,ijd->ij", offsets, offsets)
+    a = np.einsum("ijd,id->ij", offsets, directions)
+    b = -a.T
+    c = directions @ directions.T
+    lengths = np.diag(c)
+    return (
+        profile(s, 4) * (a * b) ** 2
+        + profile(s, 3) * (a**2 * lengths + b**2 * lengths[:, None] + 4 * a * b * c)
+        + profile(s, 2) * (np.outer(lengths, lengths) + 2 * c**2)
+    )

@@ -1,0 +1,57 @@
+"""Keeps away from gains where something went wrong that the smooth models cannot hold."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from tuner_core import scaling
+from tuner_core.arrays import Array, Mask
+from tuner_core.history import History, reading_of
+from tuner_core.state import OBJECTIVE, Record
+
+_KEEP_OUT = 0.03
+_SAME_POINT = 1e-9
+# Gains must be this many times further from a failure than from a trial that worked.
+_CAUTION = 2.0
+# A lone failure may have been the rig's; several close together mark a region.
+_LONE_LIFETIME, _REGION_LIFETIME, _SAME_REGION = 25.0, 300.0, 0.3
+
+
+class Hazards:
+    def __init__(self, history: History) -> None:
+        self._history = history
+        failed = np.array([self._failed(record) for record in history.records], dtype=bool)
+        self.working = ~failed
+        ticks, streak = history.ticks, history.state.unstable_streak
+        if streak >= 2:
+            # Gains that used to work may no longer: each further failure discredits a wider neighbourhood.
+            latest = history.points[~history.stable][-streak:]
+            reach = 0.005 * 2.0 ** min(streak - 2, 12) if streak > 2 else _SAME_POINT
+            self.working &= cdist(history.points, latest).min(axis=1, initial=np.inf) > reach
+        neighbours = (cdist(history.points[failed], history.points[failed]) < _SAME_REGION).sum(axis=1)
+        alive = history.state.tick - ticks[failed] < np.where(neighbours > 1, _REGION_LIFETIME, _LONE_LIFETIME)
+        self._failures = history.points[failed][alive]
+        # For each failure, the trials that still vouch for their surroundings: the later ones, if there are any.
+        later = ticks[self.working] > ticks[failed][alive][:, None]
+        self._vouches = later | ~later.any(axis=1, keepdims=True)
+
+    def _failed(self, record: Record) -> bool:
+        """Unstable, a cost out of all proportion, or a broken limit that its model was spared."""
+        history = self._history
+        if record.cost is None:
+            return True
+        fit = history.state.fits.get(OBJECTIVE)
+        if fit and not scaling.believes(fit.scaling, record.cost):
+            return fit.scaling.sign * record.cost > fit.scaling.origin
+        spared = [limit for limit in history.config.constraints if limit.name in (record.stand_ins or ())]
+        readings = [(limit, reading_of(record, limit.name)) for limit in spared]
+        return any(reading is not None and limit.margin(reading, reading) < 0 for limit, reading in readings)
+
+    def clear(self, points: Array) -> Mask:
+        clear = np.ones(len(points), dtype=bool)
+        if not len(self._failures):
+            return clear
+        to_working = cdist(points, self._history.space.snap(self._history.points[self.working]))
+        for to_failure, vouches in zip(cdist(self._failures, points), self._vouches, strict=True):
+            vouched = to_working[:, vouches].min(axis=1, initial=np.inf)
+            clear &= (vouched < _SAME_POINT) | (to_failure >= np.maximum(_CAUTION * vouched, _KEEP_OUT))
+        return clear

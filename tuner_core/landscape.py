@@ -1,0 +1,41 @@
+"""A slice through the present model, for drawing."""
+
+import numpy as np
+
+from tuner_core.errors import InputError
+from tuner_core.outlook import Outlook
+from tuner_core.planner import last_resort
+from tuner_core.results import Landscape
+
+_MOST_POINTS = 64
+
+
+def slice_through_best(outlook: Outlook, x: str, y: str | None, points: int) -> Landscape | None:
+    space = outlook.space
+    for field, name in (("x", x), ("y", y)):
+        if name is not None and name not in space.names:
+            raise InputError(field, f"unknown parameter {name!r}; the parameters are {space.names}")
+    if x == y:
+        raise InputError("y", "choose two different parameters")
+    if not 2 <= points <= _MOST_POINTS:
+        raise InputError("points", f"expected 2 to {_MOST_POINTS}, found {points}")
+    if not outlook.cost.fitted:
+        return None
+    best = outlook.best
+    held = last_resort(outlook.history) if best is None else best
+    line = np.linspace(0, 1, points)
+    grid = np.tile(held, (points if y else 1, points, 1))
+    grid[:, :, space.names.index(x)] = line
+    if y:
+        grid[:, :, space.names.index(y)] = line[:, None]
+    flat, shape = grid.reshape(-1, space.size), grid.shape[:2]
+    cost, sd = outlook.cost.in_user_units(outlook.belief, flat)
+    axes = space.unrounded(np.tile(line[:, None], space.size))
+    return Landscape(
+        x=axes[:, space.names.index(x)].tolist(),
+        y=axes[:, space.names.index(y)].tolist() if y else [],
+        cost=cost.reshape(shape).tolist(),
+        sd=sd.reshape(shape).tolist(),
+        safe=outlook.safe.contains(flat).reshape(shape).tolist(),
+        held=space.named(held),
+    )

@@ -1,0 +1,203 @@
+"""The settings of each part of a strategy. Lengths are shares of a range and variances are standardised."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tuner_core.priors import FixedOrLearned, LogNormal, Positive, ZeroFixedOrLearned
+from tuner_core.settings import Settings
+
+MAX_POINTS = 500
+KernelName = Literal["se", "matern32", "matern52", "rq"]
+Share = Annotated[float, Field(gt=0, le=1)]
+Probability = Annotated[float, Field(ge=1e-9, le=1 - 1e-9)]
+
+
+class _Surrogate(Settings):
+    kernel: KernelName = "se"
+    rq_alpha: float = Field(1.0, ge=0.01, le=1000)
+    length_scale: FixedOrLearned = LogNormal(median=0.3, spread=1.0, low=0.02, high=5.0)
+    output_variance: FixedOrLearned = 1.0
+    noise_variance: FixedOrLearned = LogNormal(median=0.01, spread=3.0, low=1e-6, high=10.0)
+    noise_sd: Positive | None = Field(None, description="Known noise in the user's units; replaces noise_variance.")
+    input_scales: list[Positive] | None = Field(
+        None, max_length=12, description="Per parameter, the unit of lengths and curvatures. Default: its range."
+    )
+    scaling: Literal["adaptive", "initial", "none"] = Field(
+        "initial", description="Standardise readings at each fit (with a warp), once by the first ones, or never."
+    )
+    prior_mean: float = Field(0.0, ge=-1e12, le=1e12)
+
+
+class ExactGP(_Surrogate):
+    kind: Literal["exact"] = "exact"
+    refit_every: int = Field(1, ge=1, le=1000)
+
+
+class RandomFeatures(_Surrogate):
+    """Learned settings are fitted once, to the starting trials."""
+
+    kind: Literal["random_features"] = "random_features"
+    frequencies: int = Field(50, ge=1, le=100)
+
+
+class UncertaintyInjection(Settings):
+    """Variance grows by `rate` a trial. Random features multiply their covariance by 1 + `rate` instead."""
+
+    kind: Literal["uncertainty_injection"] = "uncertainty_injection"
+    rate: FixedOrLearned = 0.03
+    trend: ZeroFixedOrLearned = Field(0.0, description="Variance of a drift velocity that lasts some trials.")
+    level: ZeroFixedOrLearned = Field(0.0, description="Drift shared by all gains, relative to drift of the shape.")
+    stretch: FixedOrLearned = Field(1.0, description="The drift's length scales, relative to those of the cost.")
+    origin: Literal["first", "latest"] = Field("first", description="The trial at which the prior holds.")
+
+
+class BackToPrior(Settings):
+    """`rate` is ε: readings n trials apart have correlation (1 − ε)^(n/2). The slides' λ is 1 − ε."""
+
+    kind: Literal["back_to_prior"] = "back_to_prior"
+    rate: Probability = 0.03
+
+
+class BackToWindow(Settings):
+    """Falls back to the posterior of the newest `window` readings. An empty window is back to prior."""
+
+    kind: Literal["back_to_window"] = "back_to_window"
+    rate: Probability = 0.1
+    window: int = Field(10, ge=0, le=MAX_POINTS)
+
+
+class Convex(Settings):
+    """Second derivatives are held non-negative at virtual points around the predicted optimum."""
+
+    kind: Literal["convex"] = "convex"
+    method: Literal["ep", "sampling"] = "ep"
+    layout: Literal["grid", "scattered"] = "grid"
+    points_per_axis: int = Field(4, ge=2, le=10, description="Of the grid, for one or two parameters.")
+    extent: float = Field(1.2, gt=0, le=10, description="Length scales, or trust-region radii, each way.")
+    max_curvature: Positive | None = None
+    relax: bool = Field(False, description="Drop constraints that the readings contradict.")
+    samples: int = Field(2000, ge=100, le=10_000)
+
+
+class Everything(Settings):
+    """Every reading, up to the most that the model can hold."""
+
+    kind: Literal["everything"] = "everything"
+
+
+class SlidingWindow(Settings):
+    kind: Literal["window"] = "window"
+    size: int | None = Field(None, ge=1, le=MAX_POINTS)
+    correlation: Probability | None = Field(None, description="Drop readings less correlated with the present.")
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.size is None) == (self.correlation is None):
+            raise ValueError("give either size or correlation")
+        return self
+
+
+class Binning(Settings):
+    """The newest reading of each bin, and the `recent` newest of all."""
+
+    kind: Literal["binning"] = "binning"
+    bins: int = Field(20, ge=1, le=1000)
+    recent: int = Field(0, ge=0, le=MAX_POINTS)
+
+
+class RecentAndSpread(Settings):
+    kind: Literal["recent_and_spread"] = "recent_and_spread"
+    recent: int = Field(110, ge=2, le=300)
+    spread: int = Field(40, ge=0, le=200)
+
+
+class EventTrigger(Settings):
+    """A hard reset keeps only the newest reading. A soft one waits for a second, and injects variance."""
+
+    kind: Literal["event"] = "event"
+    mode: Literal["hard", "soft"] = "hard"
+    delta: Probability = 0.1
+
+
+class PeriodicReset(Settings):
+    kind: Literal["periodic"] = "periodic"
+    period: int | None = Field(None, ge=1, le=10**9, description="Default: ⌈12·rate^(−1/4)⌉.")
+    rate: Probability = 0.03
+
+    @property
+    def trials(self) -> int:
+        return self.period or math.ceil(12 * self.rate**-0.25)
+
+
+class CalibratedBound(Settings):
+    """A quantile of the next reading. The limits may be modelled more cautiously than the cost."""
+
+    kind: Literal["calibrated"] = "calibrated"
+    surrogate: ExactGP | None = None
+    forgetting: UncertaintyInjection | None = None
+
+
+class FrequentistBound(Settings):
+    """Without `norm_bound` this is the calibrated bound."""
+
+    kind: Literal["frequentist"] = "frequentist"
+    norm_bound: Positive | None = Field(None, description="Bound on the RKHS norm.")
+    noise_bound: Positive | None = Field(None, description="Sub-Gaussian constant. Default: the noise's deviation.")
+
+
+class BayesianBound(Settings):
+    """Without `lipschitz` this is the calibrated bound."""
+
+    kind: Literal["bayesian"] = "bayesian"
+    lipschitz: Positive | None = None
+    grid_step: Positive = 1e-4
+
+
+class LCB(Settings):
+    """μ − √β·σ, with β = `beta`, or `beta`·ln(`log_factor`·t)."""
+
+    kind: Literal["lcb"] = "lcb"
+    beta: float = Field(2.0, ge=0, le=1e4)
+    schedule: Literal["constant", "logarithmic"] = "constant"
+    log_factor: float = Field(4.0, ge=1, le=1e6)
+    relative: bool = Field(False, description="σ is that of the difference to the predicted optimum.")
+
+
+class Improvement(Settings):
+    kind: Literal["ei", "pi"]
+
+
+class SafeExploration(Settings):
+    kind: Literal["safeopt", "safe_ucb"]
+
+
+class WholeBox(Settings):
+    kind: Literal["whole_box"] = "whole_box"
+
+
+class LocalBox(Settings):
+    kind: Literal["local_box"] = "local_box"
+    extent: float = Field(1.0, gt=0, le=10, description="Length scales each way from the predicted optimum.")
+
+
+class TrustRegion(Settings):
+    """Stays near gains known to work, and retreats to them after trouble."""
+
+    kind: Literal["trust_region"] = "trust_region"
+    radius: Share = 0.15
+
+
+class Probes(Settings):
+    """`start`, then a step each way along each axis."""
+
+    kind: Literal["probes"] = "probes"
+    step: Share = 0.05
+
+
+class RandomStart(Settings):
+    """`start`, then points spread over the bounds."""
+
+    kind: Literal["random"] = "random"
+    points: int | None = Field(None, ge=1, le=MAX_POINTS, description="Default: 4 a parameter, and 4 more.")

@@ -1,0 +1,218 @@
+"""The model of one measured quantity: the cost, or a metric under a limit."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from tuner_core import parts, scaling
+from tuner_core.arrays import Array, Mask
+from tuner_core.config import COST, Constraint
+from tuner_core.gp import fitting
+from tuner_core.gp.belief import Belief, Data
+from tuner_core.gp.covariance import Structure
+from tuner_core.gp.exact import ExactBelief
+from tuner_core.gp.features import FeatureBelief
+from tuner_core.gp.profiles import Profile
+from tuner_core.history import History, reading_of
+from tuner_core.priors import Prior
+from tuner_core.state import OBJECTIVE, Fit, Hyperparameters, Record, Scaling
+
+# With adaptive scaling the prior mean is only a guess, so the model may shift it freely.
+_OFFSET_VARIANCE = 10.0
+_FEWEST_TO_FIT = 3
+_LARGEST_SHOCK = 1e6
+_MOST_SHOCKS = 20
+_VARIANCES = ("output_variance", "noise_variance", "rate", "trend")
+THOROUGH_STEPS = 12
+
+
+def signals_of(history: History) -> list["Signal"]:
+    """The cost first, then each limit."""
+    return [Signal(history), *(Signal(history, limit) for limit in history.config.constraints)]
+
+
+class Signal:
+    def __init__(self, history: History, limit: Constraint | None = None) -> None:
+        self.history, self.limit = history, limit
+        self.key, self.name = (limit.name, limit.name) if limit else (OBJECTIVE, COST)
+        strategy = history.strategy
+        self.surrogate, self.forgetting = strategy.surrogate, strategy.forgetting
+        if limit and isinstance(strategy.safety, parts.CalibratedBound):
+            self.surrogate = strategy.safety.surrogate or self.surrogate
+            self.forgetting = strategy.safety.forgetting or self.forgetting
+
+    @property
+    def fitted(self) -> bool:
+        return self.key in self.history.state.fits
+
+    @property
+    def fit(self) -> Fit:
+        return self.history.state.fits[self.key]
+
+    @property
+    def units(self) -> Array:
+        """The unit of length on each axis of the cube."""
+        scales, space = self.surrogate.input_scales, self.history.space
+        return np.ones(space.size) if scales is None else np.array(scales) / space.spans
+
+    def readings(self, with_suspect: bool = False) -> tuple[Array, Mask]:
+        """What the model takes each record to have read, and which records have such a reading."""
+        doubted = self.fit.suspect.number if self.fitted and self.fit.suspect and not with_suspect else None
+        readings = np.array(
+            [None if record.number == doubted else self._believed(record) for record in self.history.records],
+            dtype=float,
+        )
+        present = ~np.isnan(readings)
+        return readings[present], present
+
+    def _believed(self, record: Record) -> float | None:
+        if record.stand_ins and self.key in record.stand_ins:
+            return record.stand_ins[self.key]
+        return reading_of(record, self.name)
+
+    def data(self, with_suspect: bool = False) -> Data:
+        readings, present = self.readings(with_suspect)
+        history = self.history
+        return Data(history.points[present], history.ticks[present], scaling.standardise(self.fit.scaling, readings))
+
+    def _structure(self, data: Data) -> Structure:
+        surrogate, forgetting = self.surrogate, self.forgetting
+        static = Structure(
+            Profile(surrogate.kernel, surrogate.rq_alpha), _OFFSET_VARIANCE if surrogate.scaling == "adaptive" else 0.0
+        )
+        if isinstance(forgetting, parts.UncertaintyInjection):
+            latest = forgetting.origin == "latest" and len(data.ticks)
+            origin = data.ticks.max() if latest else data.ticks.min(initial=0.0)
+            return replace(static, drifts=True, trends=forgetting.trend != 0, origin=origin, shocks=self.fit.shocks)
+        return replace(static, decay=forgetting.rate if forgetting else 0.0)
+
+    def belief(self, tick: float) -> Belief:
+        """The posterior at `tick`, leaving out a reading that awaits confirmation."""
+        if isinstance(self.surrogate, parts.RandomFeatures):
+            return self._features(self.surrogate, tick, self.data())
+        data = self.data()
+        return ExactBelief(self._structure(data), self.fit.hyperparameters, data, tick, self.surrogate.prior_mean)
+
+    def belief_if_changed(self, tick: float) -> Belief:
+        """The posterior if the reading that awaits confirmation is true."""
+        suspect = self.fit.suspect
+        doubted = [record.tick for record in self.history.records if suspect and record.number == suspect.number]
+        if suspect is None or not doubted:
+            return self.belief(tick)
+        data = self.data(with_suspect=True)
+        structure = replace(self._structure(data), shocks=[*self.fit.shocks, self._shock(doubted[0], suspect.residual)])
+        return ExactBelief(structure, self.fit.hyperparameters, data, tick, self.surrogate.prior_mean)
+
+    def _shock(self, tick: float, size: float) -> tuple[float, float]:
+        return tick - 1e-6, min(size**2 / (1 + self.fit.hyperparameters.level), _LARGEST_SHOCK)
+
+    def inject(self, tick: float, size: float) -> None:
+        """Expect a jump of about `size` just before `tick`."""
+        self.fit.shocks = [*self.fit.shocks, self._shock(tick, size)][-_MOST_SHOCKS:]
+
+    def _features(self, surrogate: parts.RandomFeatures, tick: float, window: Data) -> FeatureBelief:
+        belief = FeatureBelief(surrogate, self.fit.hyperparameters, self.history.config.seed)
+        if self.fit.weights is not None:
+            belief.load(self.fit.weights)
+        belief.age(tick, self.forgetting, window)
+        return belief
+
+    def absorb(self, record: Record) -> None:
+        """Updates random features with a record that is not yet in the history."""
+        reading = self._believed(record)
+        if isinstance(self.surrogate, parts.RandomFeatures) and self.fitted and reading is not None:
+            belief = self._features(self.surrogate, record.tick, self.data())
+            target = scaling.standardise_unclipped(self.fit.scaling, reading)
+            belief.absorb(self.history.space.points(np.array(record.values)), min(max(target, -1e3), 1e3))
+            self.fit.weights = belief.dump()
+
+    def replay(self) -> None:
+        """Rebuilds random features from the history alone."""
+        if not isinstance(self.surrogate, parts.RandomFeatures) or not self.fitted:
+            return
+        data = self.data()
+        belief = FeatureBelief(self.surrogate, self.fit.hyperparameters, self.history.config.seed)
+        for index, tick in enumerate(data.ticks):
+            belief.age(tick, self.forgetting, Data(data.points[:index], data.ticks[:index], data.targets[:index]))
+            belief.absorb(data.points[index], data.targets[index])
+        self.fit.weights = belief.dump()
+
+    def _settings(self) -> dict[str, float | Prior]:
+        surrogate, forgetting = self.surrogate, self.forgetting
+        settings: dict[str, float | Prior] = {
+            "length_scales": surrogate.length_scale,
+            "output_variance": surrogate.output_variance,
+            "noise_variance": surrogate.noise_variance,
+        }
+        if isinstance(forgetting, parts.UncertaintyInjection):
+            settings |= {name: getattr(forgetting, name) for name in ("rate", "trend", "level", "stretch")}
+        return settings
+
+    def _scaling(self, readings: Array) -> Scaling:
+        sign: Literal[1, -1] = -1 if self.history.config.goal == "maximize" and not self.limit else 1
+        if self.surrogate.scaling == "none":
+            return Scaling(sign=sign)
+        if self.fitted and self.surrogate.scaling == "initial":
+            return self.fit.scaling
+        if self.limit:
+            return scaling.limit_scaling(readings, self.limit)
+        return (scaling.cost_scaling if self.surrogate.scaling == "adaptive" else scaling.plain_scaling)(readings, sign)
+
+    def _rescaled(self, readings: Array, settings: dict[str, float | Prior]) -> Fit:
+        """A fit under a fresh scaling: the last one with its variances converted, or the priors' typical values."""
+        fresh = self._scaling(readings)
+        values = {name: value.typical() if isinstance(value, Prior) else value for name, value in settings.items()}
+        hyper = Hyperparameters(length_scales=(values.pop("length_scales") * self.units).tolist(), **values)
+        if not self.fitted:
+            return Fit(scaling=fresh, hyperparameters=hyper)
+        usual = np.array(np.median(readings[-10:]))
+        ratio = float(np.clip(scaling.slope(fresh, usual) / scaling.slope(self.fit.scaling, usual), 1e-6, 1e6)) ** 2
+        for name, setting in settings.items():
+            if isinstance(setting, Prior):
+                learned = getattr(self.fit.hyperparameters, name)
+                setattr(hyper, name, learned * ratio if name in _VARIANCES else learned)
+        oldest = self.history.ticks.min()
+        shocks = [(tick, min(size * ratio, _LARGEST_SHOCK)) for tick, size in self.fit.shocks if tick > oldest]
+        return Fit(scaling=fresh, hyperparameters=hyper, shocks=shocks, suspect=self.fit.suspect)
+
+    def refit(self, steps: int) -> None:
+        """Rescales the readings and learns the hyperparameters. The last fit stays if this raises."""
+        readings, _ = self.readings()
+        if not len(readings):
+            return
+        fits, settings = self.history.state.fits, self._settings()
+        last = fits.get(self.key)
+        fit = fits[self.key] = self._rescaled(readings, settings)
+        try:
+            if self.surrogate.noise_sd is not None:
+                settings["noise_variance"] = 0.0
+                noise = self.surrogate.noise_sd / fit.scaling.unit
+                fit.hyperparameters.noise_variance = min(max(noise, 1e-6), 1e6) ** 2
+            priors = {name: setting for name, setting in settings.items() if isinstance(setting, Prior)}
+            if priors:
+                fit.hyperparameters = self._learned(priors, steps, first=last is None)
+            self.replay()
+        except Exception:
+            del fits[self.key]
+            if last is not None:
+                fits[self.key] = last
+            raise
+
+    def _learned(self, priors: dict[str, Prior], steps: int, first: bool) -> Hyperparameters:
+        data, hyper = self.data(), self.fit.hyperparameters
+        centred = replace(data, targets=data.targets - self.surrogate.prior_mean)
+        problem = fitting.Problem(self._structure(data), centred, priors, self.units)
+        if len(data.targets) < _FEWEST_TO_FIT:
+            return problem.unpack(problem.pack(hyper), hyper)
+        if first and self.limit is None:
+            from tuner_core.gp.library import first_fit  # torch takes seconds to import
+
+            hyper = first_fit(problem, hyper)
+        return fitting.refine(problem, hyper, THOROUGH_STEPS if first else steps)
+
+    def in_user_units(self, belief: Belief, points: Array) -> tuple[Array, Array]:
+        """The expected readings and their standard deviations, noise included."""
+        mean, sd = belief.predict(points)
+        expected = scaling.restore(self.fit.scaling, mean)
+        return expected, np.sqrt(sd**2 + belief.noise_variance) / scaling.slope(self.fit.scaling, expected)

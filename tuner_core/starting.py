@@ -1,0 +1,47 @@
+"""The trials before there is a model of the cost."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.stats import qmc
+
+from tuner_core import parts
+from tuner_core.arrays import Array
+from tuner_core.history import History
+
+_SHRINKING = 0.7 ** np.arange(16)
+# Under limits, the first probe is this share of the step, and each later one twice the last.
+_FIRST_SHARE = 0.25
+_ESCAPE_CANDIDATES = 256
+
+
+def opening(history: History) -> Array:
+    """`start`, or else the middle of the bounds."""
+    space = history.space
+    return np.full(space.size, 0.5) if history.start is None else space.points(history.start)
+
+
+def probes(history: History, base: Array) -> Array:
+    """The next starting trial, followed by ever smaller steps from `base` towards it."""
+    start, space = history.strategy.start, history.space
+    index = history.state.since_start
+    if isinstance(start, parts.RandomStart):
+        spread = qmc.Halton(space.size, seed=np.random.default_rng(history.config.seed))
+        return base + _SHRINKING[:, None] * (spread.fast_forward(index % 10_000).random(1)[0] - base)
+    turn, axis = divmod(max(index - 1, 0), space.size)
+    length = start.step * (min(_FIRST_SHARE * 2.0 ** min(index - 1, 10), 1) if history.config.constraints else 1)
+    length = max(length, space.grid_steps(base)[axis])
+    step = length * (1 if (base[axis] <= 0.5) == (turn % 2 == 0) else -1)
+    if not -1e-9 <= base[axis] + step <= 1 + 1e-9:
+        step *= -2
+    return base + np.outer(_SHRINKING * step, np.eye(space.size)[axis])
+
+
+def escape(history: History) -> Array:
+    """Gains to try when none are known to work: away from the failures, and further with each."""
+    space, failures = history.space, history.points[~history.stable]
+    if not len(failures):
+        return opening(history)
+    reach = 0.05 * 1.5 ** min(history.state.unstable_streak, 8)
+    steps = history.generator().uniform(-reach, reach, (_ESCAPE_CANDIDATES, space.size))
+    candidates = space.snap(opening(history) + steps)
+    return candidates[cdist(candidates, failures).min(axis=1).argmax()]

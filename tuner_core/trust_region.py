@@ -1,0 +1,28 @@
+"""The radius within which `auto` trusts its model: it shrinks after trouble and grows back while all is well."""
+
+import numpy as np
+
+from tuner_core import parts
+from tuner_core.history import History, reading_of
+from tuner_core.state import Record
+
+_FIRST, _SMALLEST = 0.1, 0.02
+_GROWTH, _SHRINKAGE = 1.15, 0.6
+_BAD_SURPRISE = 3.0
+
+
+def radius(history: History, region: parts.TrustRegion) -> float:
+    return min(history.state.radius or _FIRST, region.radius)
+
+
+def adapt(history: History, record: Record, surprise: float) -> None:
+    """`surprise` is the number of deviations by which the cost was worse than predicted."""
+    region = history.strategy.search
+    if not isinstance(region, parts.TrustRegion) or history.state.since_start < history.starting_trials:
+        return
+    readings = [(limit, reading_of(record, limit.name)) for limit in history.config.constraints]
+    violated = any(reading is not None and limit.margin(reading, reading) < 0 for limit, reading in readings)
+    factor = _SHRINKAGE if record.cost is None or violated or surprise > _BAD_SURPRISE else _GROWTH
+    history.state.radius = float(
+        np.clip(radius(history, region) * factor, min(_SMALLEST, region.radius), region.radius)
+    )
