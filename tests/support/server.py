@@ -1,0 +1,84 @@
+"""The real service in a process of its own."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+
+ROOT = Path(__file__).parents[2]
+PATIENCE_SECONDS = 120
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, what):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"gave up waiting until {what}")
+        time.sleep(0.05)
+
+
+class Server:
+    """`drifttune serve` on loopback. Starting it again keeps the port and the database."""
+
+    def __init__(self, folder, *options, database=None):
+        self.database = database or f"sqlite:///{folder / 'tuning.db'}"
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.log = folder / f"server-{self.port}.log"
+        self.process = None
+        self._options = options
+
+    def start(self):
+        command = [sys.executable, "-m", "service", "serve", "--port", str(self.port), "--database", self.database]
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("DRIFTTUNE_")}
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(
+                [*command, *self._options], cwd=ROOT, env=environment, stdout=log, stderr=subprocess.STDOUT
+            )
+        try:
+            wait_until(self._has_started, "the server answers")
+        except BaseException:
+            self.stop()
+            raise
+        return self
+
+    def client(self):
+        # There is no TLS here, and loading certificates is slow.
+        return httpx.Client(base_url=self.url, timeout=PATIENCE_SECONDS, trust_env=False, verify=False)
+
+    def kill(self):
+        """As `kill -9` does."""
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self):
+        self.process.terminate()
+        try:
+            self.process.wait(30)
+        except subprocess.TimeoutExpired:
+            self.kill()
+
+    def _has_started(self):
+        if self.process.poll() is not None:
+            raise RuntimeError(f"the server exited:\n{self.log.read_text()}")
+        try:
+            with self.client() as http:
+                return http.get("/readyz").is_success
+        except httpx.TransportError:
+            return False
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.stop()
