@@ -8,6 +8,7 @@ import gpytorch
 import numpy as np
 import torch
 from botorch.acquisition.analytic import LogExpectedImprovement, LogProbabilityOfImprovement
+from botorch.models.gpytorch import GPyTorchModel
 from botorch.models.model import Model
 from botorch.optim.fit import fit_gpytorch_mll_scipy
 from botorch.posteriors import GPyTorchPosterior
@@ -93,7 +94,9 @@ class _NoiseInKernel(gpytorch.likelihoods.GaussianLikelihood):
         return function_dist
 
 
-class DriftModel(gpytorch.models.ExactGP):
+class DriftModel(gpytorch.models.ExactGP, GPyTorchModel):
+    _num_outputs = 1
+
     def __init__(self, problem: Problem, hyper: Hyperparameters) -> None:
         data = problem.data
         inputs = _tensor(np.column_stack([data.points, data.ticks]))
