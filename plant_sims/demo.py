@@ -1,6 +1,7 @@
 """One tuning run for a person to watch: progress, a verdict and a plot."""
 
 import secrets
+import sys
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -27,7 +28,11 @@ def run_demo(
             click.echo("Starting a local service...", err=True)
             url = stack.enter_context(local_service(database)).url
         session = open_session(stack.enter_context(TunerClient(url, token=token)), name, plant, strategy)
-        progress = stack.enter_context(tqdm(total=len(plant.tuned_trials), desc=f"Tuning the {kind}", unit="trial"))
+        # In a log, every redraw stays.
+        redraw = 0.1 if sys.stderr.isatty() else 5.0
+        progress = stack.enter_context(
+            tqdm(total=len(plant.tuned_trials), desc=f"Tuning the {kind}", unit="trial", mininterval=redraw)
+        )
         for trial in tune(session, plant):
             trials.append(trial)
             progress.set_postfix_str(f"regret {sum(done.episode.regret for done in trials):.1f}", refresh=False)

@@ -8,21 +8,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from plant_sims.local_service import local_service
 from tuner_client import ServiceError, TunerClient
 
 KP = {"name": "kp", "low": 0.5, "high": 20, "start": 4}
 
 
-@pytest.fixture(scope="module")
-def url(tmp_path_factory):
-    with local_service(f"sqlite:///{tmp_path_factory.mktemp('client')}/test.db") as service:
-        yield service.url
-
-
 @pytest.fixture
-def client(url):
-    with TunerClient(url) as client:
+def client(server):
+    with TunerClient(server.url) as client:
         yield client
 
 
@@ -69,14 +62,14 @@ def test_history_longer_than_a_page(session):
 
 
 def test_times_reach_the_service(client):
-    session, noon = client.create_session("wall", [KP], clock="wall"), datetime(2025, 3, 1, 12, tzinfo=UTC)
+    session, noon = client.create_session("client-wall", [KP], clock="wall"), datetime(2025, 3, 1, 12, tzinfo=UTC)
     session.observe(session.suggest(time=noon).trial, 3.0, time=noon)
     assert next(session.trials()).time == noon.timestamp()
     assert session.best(time=noon).parameters.keys() == {"kp"}
 
 
 def test_check_tells_gains_inside_a_limit_from_gains_outside(client):
-    session = client.create_session("limited", [KP], constraints=[{"name": "overshoot", "max": 10}])
+    session = client.create_session("client-limited", [KP], constraints=[{"name": "overshoot", "max": 10}])
     for kp in [*range(1, 20), 4, 4, 4]:
         session.observe(None, (kp - 6) ** 2, parameters={"kp": kp}, metrics={"overshoot": kp})
     inside, outside = session.check({"kp": 4}), session.check({"kp": 18})
@@ -116,9 +109,9 @@ def test_probes(client):
     assert client.is_ready()
 
 
-def test_the_manuals_example_finds_the_optimum(url):
+def test_the_manuals_example_finds_the_optimum(server):
     page = (Path(__file__).parents[2] / "docs" / "client.md").read_text(encoding="utf-8")
     example = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
-    exec(example.replace("http://127.0.0.1:8000", url), {})
-    with TunerClient(url) as client:
+    exec(example.replace("http://127.0.0.1:8000", server.url), {})
+    with TunerClient(server.url) as client:
         assert client.session("valve-2").best().parameters["kp"] == pytest.approx(6, abs=0.5)

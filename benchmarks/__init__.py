@@ -1,0 +1,1 @@
+"""Regret and speed measurements. Run `python -m benchmarks --help`."""

@@ -1,0 +1,69 @@
+"""The benchmark command."""
+
+from itertools import product
+from pathlib import Path
+
+import click
+
+from benchmarks.bench import Bench
+from benchmarks.methods import RIVALS, named_method
+from benchmarks.problems import all_problems
+from benchmarks.report import overview, page_of, rewrite_block
+from benchmarks.store import RunStore
+from benchmarks.tables import build_table, table_names
+from tuner_core import use_one_thread
+from tuner_core.presets import PRESETS
+
+ROOT = Path(__file__).parent.parent
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+@click.command()
+@click.argument("tables", nargs=-1, type=click.Choice(table_names()))
+@click.option("--problem", "-p", "problems", multiple=True, type=click.Choice(list(all_problems())))
+@click.option("--method", "-m", "methods", multiple=True, type=click.Choice([*PRESETS, *RIVALS]), default=["auto"])
+@click.option("--seeds", type=click.IntRange(min=1), help="How many seeds.  [default: each table's own]")
+@click.option("--first-seed", type=click.IntRange(min=0), default=0, help="Tune on other seeds than you report.")
+@click.option("--jobs", type=click.IntRange(min=1), default=1, show_default=True, help="Processes to run on.")
+@click.option("--keep-stale", is_flag=True, help="Reuse results although the code that made them has changed.")
+@click.option("--discard", multiple=True, metavar="METHOD", help="First delete this method's stored results.")
+@click.option("--write/--no-write", default=True, help="Whether tables go into the docs as well.")
+@click.option("--runs", type=FOLDER, default=ROOT / "benchmarks" / "runs", help="Where results are stored.")
+@click.option("--docs", type=FOLDER, default=ROOT / "docs", help="Where the pages are.")
+def main(
+    tables: tuple[str, ...],
+    problems: tuple[str, ...],
+    methods: tuple[str, ...],
+    seeds: int | None,
+    first_seed: int,
+    jobs: int,
+    keep_stale: bool,
+    discard: tuple[str, ...],
+    write: bool,
+    runs: Path,
+    docs: Path,
+) -> None:
+    """Build the named tables, or compare each --method on each --problem. With no arguments, build every table.
+
+    Finished runs are stored, so the same command resumes after an interruption.
+    """
+    use_one_thread()
+    bench = Bench(RunStore(runs, keep_stale), jobs, seeds, first_seed)
+    if not (tables or problems or discard):
+        tables = tuple(table_names())
+    try:
+        pages = {table: page_of(table, docs) for table in tables if write}
+        bench.store.discard(discard)
+    except ValueError as error:
+        raise click.ClickException(str(error)) from error
+    if problems:
+        click.echo(overview(bench.runs(product(problems, map(named_method, methods)), seeds=3)))
+    for table in tables:
+        markdown = build_table(table, bench)
+        click.echo(f"\n{markdown}\n")
+        if write:
+            rewrite_block(pages[table], table, markdown)
+
+
+if __name__ == "__main__":
+    main()

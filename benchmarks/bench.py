@@ -1,0 +1,71 @@
+"""Many runs: stored ones are loaded, and the rest are spread over processes."""
+
+import multiprocessing
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
+
+from tqdm import tqdm
+
+from benchmarks.methods import Method
+from benchmarks.runner import Run, run
+from benchmarks.store import RunStore, fingerprint
+from tuner_core import use_one_thread
+
+Job = tuple[str, Method, int]
+Results = dict[tuple[str, str], list[Run]]
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What a table gets. `seeds`, if given, overrides every table's own number."""
+
+    store: RunStore
+    jobs: int = 1
+    seeds: int | None = None
+    first_seed: int = 0
+
+    def seed_range(self, seeds: int) -> range:
+        return range(self.first_seed, self.first_seed + (self.seeds or seeds))
+
+    def runs(self, pairs: Iterable[tuple[str, Method]], seeds: int) -> Results:
+        """Each method on its problem, keyed by (problem, method's name), in the order of the seeds."""
+        seed_range = self.seed_range(seeds)
+        results: Results = {}
+        fingerprints = {}
+        missing: list[Job] = []
+        for problem, method in pairs:
+            key = problem, method.name
+            if key in results:
+                raise ValueError(f"{method.name!r} is listed twice for {problem!r}; give each method its own name")
+            fingerprints[key] = fingerprint(problem, method)
+            stored = {seed: self.store.load(*key, seed, fingerprints[key]) for seed in seed_range}
+            results[key] = [found for found in stored.values() if found]
+            missing += [(problem, method, seed) for seed, found in stored.items() if not found]
+        total = len(results) * len(seed_range)
+        progress = tqdm(self._compute(missing), total=total, initial=total - len(missing), unit="run", mininterval=1)
+        for (problem, method, _), finished in progress:
+            self.store.save(problem, method.name, finished, fingerprints[problem, method.name])
+            results[problem, method.name].append(finished)
+        return {key: sorted(runs, key=lambda found: found.seed) for key, runs in results.items()}
+
+    def _compute(self, jobs: list[Job]) -> Iterator[tuple[Job, Run]]:
+        if self.jobs == 1:
+            yield from ((job, _run_job(job)) for job in jobs)
+            return
+        # Forking a process whose torch has started threads can deadlock.
+        pool = ProcessPoolExecutor(self.jobs, multiprocessing.get_context("spawn"), initializer=use_one_thread)
+        try:
+            futures = {pool.submit(_run_job, job): job for job in jobs}
+            yield from ((futures[future], future.result()) for future in as_completed(futures))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _run_job(job: Job) -> Run:
+    problem, method, seed = job
+    try:
+        return run(problem, method, seed)
+    except Exception as error:
+        error.add_note(f"while running {method.name} on {problem} with seed {seed}")
+        raise

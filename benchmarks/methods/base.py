@@ -1,0 +1,29 @@
+"""What the runner needs from a method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from plant_sims.plant import Episode, Gains, Plant
+
+
+class Optimizer(Protocol):
+    """One run of a method. Of an episode it may read only `gains`, `cost`, `metrics` and `unstable`."""
+
+    def ask(self) -> Gains: ...
+
+    def tell(self, episode: Episode) -> list[str]:
+        """Learn from the trial, and return the kinds of event that it raised, such as "change" or "fallback"."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """`start` takes a plant and its earlier episodes, and must pickle: a class, or a partial of one.
+
+    Stored results go stale when `start`'s arguments change, or a Python file in `sources`.
+    """
+
+    name: str
+    start: Callable[[Plant, list[Episode]], Optimizer]
+    sources: tuple[Path, ...] = ()

@@ -1,0 +1,57 @@
+"""One method on one problem with one seed."""
+
+import time
+from dataclasses import dataclass
+
+from benchmarks.methods import Method
+from benchmarks.problems import make_plant
+from plant_sims.plant import Episode
+
+
+@dataclass(frozen=True)
+class Record(Episode):
+    """A trial, the kinds of event that the method raised, and the time that it took to ask and tell."""
+
+    events: list[str]
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Run:
+    """The tuned trials of one run; a problem's earlier trials are not among them."""
+
+    seed: int
+    records: list[Record]
+
+    @property
+    def regret(self) -> float:
+        return sum(record.regret for record in self.records)
+
+    @property
+    def unstable(self) -> int:
+        return sum(record.unstable for record in self.records)
+
+    @property
+    def violations(self) -> list[float]:
+        """The largest relative excess of each trial that broke a limit."""
+        return [max(record.violations.values()) for record in self.records if record.violations]
+
+    def times_of(self, event: str) -> list[int]:
+        """The trials that raised an event, such as "change" or "fallback"."""
+        return [record.t for record in self.records if event in record.events]
+
+
+def run(problem: str, method: Method, seed: int) -> Run:
+    plant = make_plant(problem, seed)
+    optimizer = method.start(plant, plant.earlier_episodes())
+    records = []
+    for t in plant.tuned_trials:
+        started = time.perf_counter()
+        gains = optimizer.ask()
+        asked = time.perf_counter()
+        episode = plant.run(t, gains)
+        simulated = time.perf_counter()
+        events = optimizer.tell(episode)
+        seconds = (asked - started) + (time.perf_counter() - simulated)
+        records.append(Record(**vars(episode), events=events, seconds=seconds))
+    return Run(seed, records)

@@ -1,0 +1,62 @@
+"""One file per finished run, so that an interrupted benchmark resumes."""
+
+import hashlib
+import inspect
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+
+from benchmarks.methods import Method
+from benchmarks.problems import all_problems, make_plant
+from benchmarks.runner import Record, Run
+from plant_sims.plant import Plant
+
+
+def fingerprint(problem: str, method: Method) -> str:
+    """Changes with the settings or the source of the plant and of the method."""
+    plant_classes = [cls for cls in type(make_plant(problem, 0)).__mro__ if issubclass(cls, Plant)]
+    sources = [*(Path(inspect.getfile(cls)) for cls in plant_classes), *method.sources]
+    settings = re.sub(r" at 0x[0-9a-f]+", "", repr((all_problems()[problem], method.start)))
+    digest = hashlib.sha256(settings.encode())
+    for source in sources:
+        for file in sorted(source.rglob("*.py")) if source.is_dir() else [source]:
+            digest.update(file.read_bytes())
+    return digest.hexdigest()
+
+
+class RunStore:
+    """With `keep_stale`, results count even if the code that made them has changed."""
+
+    def __init__(self, folder: Path, keep_stale: bool = False) -> None:
+        self._folder = folder
+        self._keep_stale = keep_stale
+
+    def load(self, problem: str, method: str, seed: int, fingerprint: str) -> Run | None:
+        path = self._path(problem, method, seed)
+        if not path.exists():
+            return None
+        stored = json.loads(path.read_text())
+        if stored["fingerprint"] != fingerprint and not self._keep_stale:
+            return None
+        return Run(seed, [Record(**record) for record in stored["records"]])
+
+    def save(self, problem: str, method: str, run: Run, fingerprint: str) -> None:
+        path = self._path(problem, method, run.seed)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = path.with_suffix(f".{os.getpid()}.part")
+        unfinished.write_text(json.dumps({"fingerprint": fingerprint, **asdict(run)}))
+        unfinished.replace(path)
+
+    def discard(self, methods: Iterable[str]) -> None:
+        stored = {folder.name: folder for folder in self._folder.glob("*/")}
+        for method in methods:
+            if method not in stored:
+                raise ValueError(f"no stored results of {method!r}; there are some of {sorted(stored)}")
+            shutil.rmtree(stored.pop(method))
+
+    def _path(self, problem: str, method: str, seed: int) -> Path:
+        return self._folder / method / problem / f"{seed}.json"
