@@ -21,11 +21,11 @@ class _Unconverted(UserDefinedType[float]):
 
     cache_ok = True
 
-    def get_col_spec(self) -> str:
+    def get_col_spec(self, **_: object) -> str:
         return "BLOB"
 
 
-EXACT_DOUBLE = Double().with_variant(_Unconverted(), "sqlite")
+EXACT_DOUBLE: Double[float] = Double().with_variant(_Unconverted(), "sqlite")
 
 metadata = MetaData()
 
