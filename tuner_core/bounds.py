@@ -42,7 +42,7 @@ def _bayesian(belief: ExactBelief, units: Array, lipschitz: float, step: float, 
     # Cells this narrow keep every point within `step` of the grid; up to four axes they are `step` wide.
     cell = step / max(1.0, math.sqrt(len(units)) / 2)
     root_beta = math.sqrt(2 * (np.log(np.ceil(1 / (units * cell) - 1e-6).clip(1)).sum() - math.log(delta)))
-    lengths, variance = belief.prior.terms[0]
+    lengths, variance = belief.prior.lengths, belief.prior.at_zero_distance()
     distances = np.linspace(0, 3, 3001)
     steepest = float(np.max(-belief.prior.profile(distances**2 / 2, 1) * distances))
     continuity = math.sqrt(2 * step * float(variance) * steepest / (lengths / units).min())

@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from tuner_core import scaling
 from tuner_core.arrays import Array, Mask
-from tuner_core.history import History, reading_of
-from tuner_core.state import OBJECTIVE, Record
+from tuner_core.history import History
+from tuner_core.state import OBJECTIVE
 
 _KEEP_OUT = 0.03
 _SAME_POINT = 1e-9
@@ -16,10 +15,22 @@ _CAUTION = 2.0
 _LONE_LIFETIME, _REGION_LIFETIME, _SAME_REGION = 25.0, 300.0, 0.3
 
 
+def _failed(history: History) -> Mask:
+    """Unstable, a cost out of all proportion, or a broken limit that its model was spared."""
+    failed = ~history.stable
+    fit = history.state.fits.get(OBJECTIVE)
+    if fit and fit.scaling.highest is not None:
+        failed |= fit.scaling.sign * history.costs > fit.scaling.highest
+    for index, stand_ins in history.with_stand_ins:
+        broken = history.broken_limits(history.records[index])
+        failed[index] |= any(limit.name in stand_ins for limit in broken)
+    return failed
+
+
 class Hazards:
     def __init__(self, history: History) -> None:
         self._history = history
-        failed = np.array([self._failed(record) for record in history.records], dtype=bool)
+        failed = _failed(history)
         self.working = ~failed
         ticks, streak = history.ticks, history.state.unstable_streak
         if streak >= 2:
@@ -33,18 +44,6 @@ class Hazards:
         # For each failure, the trials that still vouch for their surroundings: the later ones, if there are any.
         later = ticks[self.working] > ticks[failed][alive][:, None]
         self._vouches = later | ~later.any(axis=1, keepdims=True)
-
-    def _failed(self, record: Record) -> bool:
-        """Unstable, a cost out of all proportion, or a broken limit that its model was spared."""
-        history = self._history
-        if record.cost is None:
-            return True
-        fit = history.state.fits.get(OBJECTIVE)
-        if fit and not scaling.believes(fit.scaling, record.cost):
-            return fit.scaling.sign * record.cost > fit.scaling.origin
-        spared = [limit for limit in history.config.constraints if limit.name in (record.stand_ins or ())]
-        readings = [(limit, reading_of(record, limit.name)) for limit in spared]
-        return any(reading is not None and limit.margin(reading, reading) < 0 for limit, reading in readings)
 
     def clear(self, points: Array) -> Mask:
         clear = np.ones(len(points), dtype=bool)

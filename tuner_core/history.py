@@ -6,7 +6,7 @@ import numpy as np
 
 from tuner_core import parts
 from tuner_core.arrays import Array, Mask
-from tuner_core.config import COST, Config
+from tuner_core.config import COST, Config, Constraint
 from tuner_core.space import Space
 from tuner_core.state import Record, State
 
@@ -35,8 +35,23 @@ class History:
         return np.array([record.tick for record in self.records])
 
     @cached_property
+    def costs(self) -> Array:
+        """NaN where the trial was unstable."""
+        return np.array([record.cost for record in self.records], dtype=float)
+
+    @cached_property
     def stable(self) -> Mask:
-        return np.array([record.cost is not None for record in self.records], dtype=bool)
+        return ~np.isnan(self.costs)
+
+    @cached_property
+    def with_stand_ins(self) -> list[tuple[int, dict[str, float]]]:
+        return [(index, record.stand_ins) for index, record in enumerate(self.records) if record.stand_ins]
+
+    def readings(self, name: str) -> Array:
+        """What each record reported of the cost or a metric, with NaN for nothing."""
+        if name == COST:
+            return self.costs.copy()
+        return np.array([(record.metrics or {}).get(name) for record in self.records], dtype=float)
 
     @cached_property
     def start(self) -> Array | None:
@@ -49,6 +64,10 @@ class History:
         start = self.strategy.start
         return 2 * self.space.size + 1 if isinstance(start, parts.Probes) else start.points or 4 * self.space.size + 4
 
-    def generator(self, stream: int = 0) -> np.random.Generator:
+    def broken_limits(self, record: Record) -> list[Constraint]:
+        readings = [(limit, reading_of(record, limit.name)) for limit in self.config.constraints]
+        return [limit for limit, reading in readings if reading is not None and limit.margin(reading, reading) < 0]
+
+    def generator(self) -> np.random.Generator:
         """Randomness that depends on the stored state alone."""
-        return np.random.default_rng([self.config.seed, stream, self.state.observed])
+        return np.random.default_rng([self.config.seed, self.state.observed])

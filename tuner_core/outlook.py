@@ -18,6 +18,7 @@ from tuner_core.space import Box
 from tuner_core.starting import opening
 
 _RESCUE_RADIUS = 0.05
+_CONTENDERS = 30
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Outlook:
         return points[::-1][self.safe.assurance(points)[::-1].argmax()]
 
     def safest_in(self, box: Box, near: Array) -> Array | None:
-        point = Search(self.space, box, anywhere, self.rng).minimise(lambda x: -self.safe.assurance(x), near[None])
+        point = Search(self.space, box, anywhere, self.rng).minimise(lambda x: -self.safe.assurance(x), near)
         return point if point is not None and self.safe.contains(point[None])[0] else None
 
     @cached_property
@@ -72,6 +73,7 @@ class Outlook:
             return None
         if not self.cost.fitted:
             return points[self._readings_at(points).argmin()]
+        points = points[np.argsort(self.belief.mean(points), kind="stable")[:_CONTENDERS]]
         mean, sd = self.belief.predict(points)
         return points[(mean + sd).argmin()]
 
@@ -109,7 +111,7 @@ class Outlook:
         belief = self.belief
         if strategy.shape is not None and isinstance(belief, ExactBelief):
             belief = convex_around(belief, strategy.shape, centre, reach, self.cost.units, self.rng)
-        optimum = self.search(box).minimise(belief.mean, centre[None])
+        optimum = self.search(box).minimise(belief.mean, centre)
         return Focus(box, belief, centre if optimum is None else optimum)
 
     def _predicted_optimum(self) -> Array | None:
@@ -120,7 +122,7 @@ class Outlook:
             if self.safe.contains(centre[None])[0]:
                 return centre
         first = opening(self.history) if self.anchor is None else self.anchor
-        return self.search(self.space.cube).minimise(self.belief.mean, first[None])
+        return self.search(self.space.cube).minimise(self.belief.mean, first)
 
     @property
     def best(self) -> Array | None:

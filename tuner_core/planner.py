@@ -75,7 +75,7 @@ def _approach(outlook: Outlook, target: Array | None) -> Array | None:
     if target is None:
         return None
     return outlook.search(reachable(outlook.history)).minimise(
-        lambda points: np.square(points - target).sum(axis=1), target[None]
+        lambda points: np.square(points - target).sum(axis=1), target
     )
 
 
@@ -106,7 +106,7 @@ def _next_trial(outlook: Outlook) -> Array | None:
         point = explore_safely(settings, focus.belief, width, outlook.safe, known, outlook.space, box, outlook.rng)
     else:
         loss = acquisition_loss(settings, focus.belief, focus.optimum, history.state.since_reset)
-        point = outlook.search(box).minimise(loss, focus.optimum[None])
+        point = outlook.search(box).minimise(loss, focus.optimum)
     return _approach(outlook, focus.optimum) if point is None else point
 
 

@@ -70,6 +70,8 @@ class SafeSet:
         return assurance if self.hazards is None else np.where(self.hazards.clear(points), assurance, -np.inf)
 
     def contains(self, points: Array) -> Mask:
+        if not self.models:
+            return np.full(len(points), not self.unknown) & (self.hazards is None or self.hazards.clear(points))
         return (self.assurance(points) >= self._ENOUGH) & (not self.unknown)
 
     def verdicts(self, point: Array) -> tuple[ConstraintVerdict, ...]:

@@ -9,52 +9,45 @@ from tuner_core.space import Box, Space
 
 Loss = Callable[[Array], Array]
 Filter = Callable[[Array], Mask]
-_BATCH, _ROUNDS = 48, 4
-_WIDE_BATCH, _WIDE_ROUNDS = 400, 6
+_BATCH, _ROUNDS = 48, 3
+_WIDE_BATCH, _WIDE_ROUNDS = 300, 5
 _ELITE = 6
-_SHRINK = 0.45
+_SHRINK = 0.4
+_STEP_LENGTHS = np.geomspace(0.12, 1.2, _BATCH // 2)
 
 
 class Search:
     """Every candidate is rounded to the parameters' grids before it is judged."""
 
     def __init__(self, space: Space, box: Box, admits: Filter, rng: np.random.Generator, wide: bool = False) -> None:
-        self._space, self.box, self._admits, self._rng, self._wide = space, box, admits, rng, wide
+        self._space, self._box, self._admits, self._rng, self._wide = space, box, admits, rng, wide
 
-    def minimise(self, loss: Loss, seeds: Array) -> Array | None:
-        """The best admitted point found, or None. The first of `seeds` is where to look most closely."""
-        box, rng = self.box, self._rng
-        size, widths = len(box.low), box.high - box.low
-        candidates = [seeds, seeds[0] + self._steps(widths / 2)]
+    def minimise(self, loss: Loss, seed: Array) -> Array | None:
+        """The best admitted point found, or None. The search begins around `seed`."""
+        box, widths = self._box, self._box.high - self._box.low
+        steps = self._steps(_WIDE_ROUNDS if self._wide else _ROUNDS) * (widths / 2)
+        candidates = [seed[None], seed + steps[0]]
         if self._wide:
             # Overshooting the box puts some candidates on its faces, where uncertainty is largest.
-            candidates.append(box.low + widths * rng.uniform(-0.05, 1.05, (_WIDE_BATCH, size)))
-        points, losses = self._ranked(loss, np.vstack(candidates))
-        for step in range(1, _WIDE_ROUNDS if self._wide else _ROUNDS):
-            if not len(points):
+            candidates.append(box.low + widths * self._rng.uniform(-0.05, 1.05, (_WIDE_BATCH, len(seed))))
+        elite = self._best(loss, np.concatenate(candidates))
+        for batch in steps[1:]:
+            if not len(elite):
                 return None
-            steps = self._steps(widths / 2 * _SHRINK**step)
-            fresh, fresh_losses = self._ranked(loss, np.vstack([points.mean(axis=0), points[0] + steps]))
-            points, losses = np.vstack([points, fresh]), np.concatenate([losses, fresh_losses])
-            best = np.argsort(losses, kind="stable")[:_ELITE]
-            points, losses = points[best], losses[best]
-        return points[0] if len(points) else None
+            elite = self._best(loss, np.concatenate([elite, elite.mean(axis=0, keepdims=True), elite[0] + batch]))
+        return elite[0] if len(elite) else None
 
-    def _steps(self, reach: Array) -> Array:
-        """Opposite pairs of random steps, of lengths from a tenth of `reach` to all of it."""
-        directions = self._rng.standard_normal((_BATCH // 2, len(reach)))
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        steps = directions * np.geomspace(0.1, 1.2, _BATCH // 2)[:, None] * reach
-        return np.vstack([steps, -steps])
+    def _steps(self, rounds: int) -> Array:
+        """For each round, opposite pairs of random steps of many lengths, as (rounds, batch, D)."""
+        directions = self._rng.standard_normal((rounds, _BATCH // 2, len(self._box.low)))
+        lengths = _SHRINK ** np.arange(rounds)[:, None] * _STEP_LENGTHS
+        steps = directions * (lengths / np.sqrt(np.square(directions).sum(axis=2)))[..., None]
+        return np.concatenate([steps, -steps], axis=1)
 
-    def _ranked(self, loss: Loss, candidates: Array) -> tuple[Array, Array]:
-        points = self._space.snap(self.box.clip(candidates))
+    def _best(self, loss: Loss, candidates: Array) -> Array:
+        points = self._space.snap(self._box.clip(candidates))
         points = points[self._admits(points)]
-        if not len(points):
-            return points, np.zeros(0)
-        losses = loss(points)
-        best = np.argsort(losses, kind="stable")[:_ELITE]
-        return points[best], losses[best]
+        return points[np.argsort(loss(points), kind="stable")[:_ELITE]] if len(points) else points
 
 
 def anywhere(points: Array) -> Mask:

@@ -58,18 +58,14 @@ class Signal:
 
     def readings(self, with_suspect: bool = False) -> tuple[Array, Mask]:
         """What the model takes each record to have read, and which records have such a reading."""
-        doubted = self.fit.suspect.number if self.fitted and self.fit.suspect and not with_suspect else None
-        readings = np.array(
-            [None if record.number == doubted else self._believed(record) for record in self.history.records],
-            dtype=float,
-        )
+        history = self.history
+        readings = history.readings(self.name)
+        for index, stand_ins in history.with_stand_ins:
+            readings[index] = stand_ins.get(self.key, readings[index])
+        if self.fitted and self.fit.suspect and not with_suspect:
+            readings[[record.number == self.fit.suspect.number for record in history.records]] = np.nan
         present = ~np.isnan(readings)
         return readings[present], present
-
-    def _believed(self, record: Record) -> float | None:
-        if record.stand_ins and self.key in record.stand_ins:
-            return record.stand_ins[self.key]
-        return reading_of(record, self.name)
 
     def data(self, with_suspect: bool = False) -> Data:
         readings, present = self.readings(with_suspect)
@@ -120,7 +116,7 @@ class Signal:
 
     def absorb(self, record: Record) -> None:
         """Updates random features with a record that is not yet in the history."""
-        reading = self._believed(record)
+        reading = (record.stand_ins or {}).get(self.key, reading_of(record, self.name))
         if isinstance(self.surrogate, parts.RandomFeatures) and self.fitted and reading is not None:
             belief = self._features(self.surrogate, record.tick, self.data())
             target = scaling.standardise_unclipped(self.fit.scaling, reading)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tuner_core import parts
-from tuner_core.history import History, reading_of
+from tuner_core.history import History
 from tuner_core.state import Record
 
 _FIRST, _SMALLEST = 0.1, 0.02
@@ -20,8 +20,7 @@ def adapt(history: History, record: Record, surprise: float) -> None:
     region = history.strategy.search
     if not isinstance(region, parts.TrustRegion) or history.state.since_start < history.starting_trials:
         return
-    readings = [(limit, reading_of(record, limit.name)) for limit in history.config.constraints]
-    violated = any(reading is not None and limit.margin(reading, reading) < 0 for limit, reading in readings)
+    violated = history.broken_limits(record)
     factor = _SHRINKAGE if record.cost is None or violated or surprise > _BAD_SURPRISE else _GROWTH
     history.state.radius = float(
         np.clip(radius(history, region) * factor, min(_SMALLEST, region.radius), region.radius)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from tuner_core.arrays import Array
-from tuner_core.gp.exact import ExactBelief
+from tuner_core.gp.exact import Correction, ExactBelief
 from tuner_core.gp.truncated import by_propagation, by_sampling
 from tuner_core.parts import Convex
 
@@ -15,7 +15,7 @@ _SOBOL_POINTS = 8
 _MOST_CONSTRAINTS = 200
 _DIAGONALS = 12
 # Deviations below zero at which the data are taken to contradict convexity, and above it at which they show it.
-_CONTRADICTED, _SHOWN = -2.0, 4.0
+_CONTRADICTED, _SHOWN = -2.0, 3.0
 
 
 def _grid(size: int, per_axis: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -57,16 +57,19 @@ def convex_around(
     np.fill_diagonal(curvatures.covariance, variances * (1 + _VIRTUAL_NOISE) + _VIRTUAL_NOISE)
     if shape.relax:
         scores = curvatures.mean / np.sqrt(np.diag(curvatures.covariance))
-        informative = (scores > _CONTRADICTED) & ((scores < _SHOWN) | (shape.max_curvature is not None))
-        if not informative.any():
-            return belief
-        curvatures = curvatures.subset(np.flatnonzero(informative))
+        binding = (scores > _CONTRADICTED) & ((scores < _SHOWN) | (shape.max_curvature is not None))
+    else:
+        binding = np.ones(len(directions), dtype=bool)
+    if not binding.any():
+        return belief
+    mean, covariance = curvatures.mean[binding], curvatures.covariance[binding][:, binding]
     try:
         if shape.method == "ep":
-            correction = by_propagation(curvatures.mean, curvatures.covariance, shape.max_curvature)
+            correction = by_propagation(mean, covariance, shape.max_curvature)
         else:
-            correction = by_sampling(curvatures.mean, curvatures.covariance, shape.max_curvature, shape.samples, rng)
+            correction = by_sampling(mean, covariance, shape.max_curvature, shape.samples, rng)
     except np.linalg.LinAlgError:
         # Curvatures that the data pin down to round-off have nothing left to gain from a constraint.
         return belief
-    return belief.corrected(curvatures, correction)
+    placement = np.eye(len(binding))[:, binding]
+    return belief.corrected(curvatures, Correction(placement @ correction.shift, placement @ correction.shrink))

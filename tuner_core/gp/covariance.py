@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tuner_core.arrays import Array
-from tuner_core.gp.profiles import Profile, half_squared_distances
+from tuner_core.gp.profiles import Distances, Profile
 from tuner_core.state import Hyperparameters
 
 # Ticks for which a drift velocity persists, and so the furthest that a trend is extrapolated.
@@ -33,9 +33,9 @@ class Timing:
 
 
 def _trend_variogram(lag: Array) -> Array:
-    """Variance of the increment of an integrated Ornstein-Uhlenbeck process with unit velocity."""
-    scaled = np.abs(lag) / TREND_TICKS
-    return 2 * TREND_TICKS**2 * (scaled - 1 + np.exp(-np.minimum(scaled, 50)))
+    """Half the variance of the increment of an integrated Ornstein-Uhlenbeck process with unit velocity."""
+    scaled = lag * (-1 / TREND_TICKS)
+    return TREND_TICKS**2 * (np.expm1(scaled) - scaled)
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,10 @@ class Structure:
         if not self.drifts:
             return Timing(persistence=np.exp(lag * (np.log1p(-self.decay) / 2)) if self.decay else 1.0)
         rows, columns = rows - self.origin, columns - self.origin
-        wiener = (np.abs(rows) + np.abs(columns) - lag) / 2
+        wiener = (np.abs(rows) + np.abs(columns) - lag) * 0.5
         trend: Array | float = 0.0
         if self.trends:
-            trend = (_trend_variogram(rows) + _trend_variogram(columns) - _trend_variogram(lag)) / 2
+            trend = _trend_variogram(np.abs(rows)) + _trend_variogram(np.abs(columns)) - _trend_variogram(lag)
         shocks: Array | float = 0.0
         if self.shocks:
             left, right = self._injected(rows), self._injected(columns)
@@ -77,23 +77,23 @@ class Covariance:
 
     def __init__(self, structure: Structure, hyper: Hyperparameters, timing: Timing) -> None:
         self.profile = structure.profile
-        lengths = np.array(hyper.length_scales)
+        self.lengths = np.array(hyper.length_scales)
         steady, drift = hyper.output_variance * timing.persistence, timing.drift(hyper)
-        self.flat = structure.offset + hyper.level * drift
-        # Each term is (length scales, covariance in time).
-        self.terms = [(lengths, steady + drift)]
-        if hyper.stretch != 1:
-            self.terms = [(lengths, steady), (lengths * hyper.stretch, drift)]
+        self._flat = structure.offset + hyper.level * drift if hyper.level else structure.offset
+        # Each term is (stretch of the length scales, covariance in time).
+        self.terms = [(1.0, steady + drift)] if hyper.stretch == 1 else [(1.0, steady), (hyper.stretch, drift)]
 
     def between(self, rows: Array, columns: Array) -> Array:
         """(m, n) for points (m, D) and (n, D)."""
-        base = self.terms[0][0]
-        s = half_squared_distances(rows / base, columns / base)
-        total = self.profile(s) * self.terms[0][1]
-        for lengths, weight in self.terms[1:]:
-            total += self.profile(s * (base[0] / lengths[0]) ** 2) * weight
-        total += self.flat
+        return self.at(Distances(columns, self.lengths).to(rows))
+
+    def at(self, s: Array) -> Array:
+        total = self.profile(s)
+        total *= self.terms[0][1]
+        for stretch, weight in self.terms[1:]:
+            total += self.profile(s * stretch**-2) * weight
+        total += self._flat
         return total
 
     def at_zero_distance(self) -> Array | float:
-        return self.flat + sum(weight for _, weight in self.terms)
+        return self._flat + sum(weight for _, weight in self.terms)

@@ -9,23 +9,18 @@ from tuner_core.arrays import Array
 from tuner_core.gp.belief import Belief, Data
 from tuner_core.gp.covariance import Covariance, Structure
 from tuner_core.gp.linalg import row_norms_squared, whitener
-from tuner_core.gp.profiles import curvature_with_curvature, value_with_curvature
+from tuner_core.gp.profiles import CurvatureSites, Distances, curvature_with_curvature
 from tuner_core.state import Hyperparameters
 
 
 @dataclass(frozen=True)
 class Curvatures:
-    """The posterior of second derivatives at `sites` (k, D) along `directions` (k, D)."""
+    """The posterior of the second derivatives at `where`."""
 
-    sites: Array
-    directions: Array
+    where: CurvatureSites
     mean: Array
     covariance: Array
     whitened: Array
-
-    def subset(self, keep: Array) -> "Curvatures":
-        covariance = self.covariance[np.ix_(keep, keep)]
-        return Curvatures(self.sites[keep], self.directions[keep], self.mean[keep], covariance, self.whitened[keep])
 
 
 @dataclass(frozen=True)
@@ -45,30 +40,29 @@ class ExactBelief(Belief):
         self._prior_mean = prior_mean
         now = np.array(tick)
         self.prior = Covariance(structure, hyper, structure.timing(now, now))
+        self._variance = self.prior.at_zero_distance()
         self._cross = Covariance(structure, hyper, structure.timing(now, data.ticks))
-        gram = Covariance(structure, hyper, structure.timing(data.ticks[:, None], data.ticks)).between(
-            data.points, data.points
-        )
+        self._distances = Distances(data.points, self.prior.lengths)
+        among_data = Covariance(structure, hyper, structure.timing(data.ticks[:, None], data.ticks))
+        gram = among_data.at(self._distances.to(data.points))
         gram.flat[:: len(gram) + 1] += hyper.noise_variance
         self._whitener = whitener(gram)
         self.weights = self._whitener.T @ (self._whitener @ (data.targets - prior_mean))
         self._shape: tuple[Curvatures, Correction] | None = None
 
-    def _with_curvatures(self, covariance: Covariance, points: Array, sites: Array, directions: Array) -> Array:
-        """Prior covariance (k, m) of second derivatives now with values at `points`."""
-        total = np.zeros((len(sites), len(points)))
-        for lengths, weight in covariance.terms:
-            spatial = value_with_curvature(covariance.profile, points / lengths, sites / lengths, directions / lengths)
-            total += spatial.T * weight
-        return total
-
     def curvatures(self, sites: Array, directions: Array) -> Curvatures:
-        cross = self._with_curvatures(self._cross, self.data.points, sites, directions)
+        """For `sites` (k, D) and `directions` (k, D)."""
+        profile, lengths = self.prior.profile, self.prior.lengths
+        where = CurvatureSites(profile, sites, directions, lengths)
+        by_row = [(stretch, np.reshape(weight, (-1, 1))) for stretch, weight in self._cross.terms]
+        cross = where.with_values(self.data.points, by_row).T
         whitened = cross @ self._whitener.T
         covariance = -whitened @ whitened.T
-        for lengths, weight in self.prior.terms:
-            covariance += weight * curvature_with_curvature(self.prior.profile, sites / lengths, directions / lengths)
-        return Curvatures(sites, directions, cross @ self.weights, covariance, whitened)
+        for stretch, weight in self.prior.terms:
+            covariance += weight * curvature_with_curvature(
+                profile, sites / (lengths * stretch), directions / (lengths * stretch)
+            )
+        return Curvatures(where, cross @ self.weights, covariance, whitened)
 
     def corrected(self, curvatures: Curvatures, correction: Correction) -> "ExactBelief":
         belief = copy.copy(self)
@@ -78,30 +72,28 @@ class ExactBelief(Belief):
 
     def _project(self, points: Array) -> tuple[Array, Array]:
         """The mean, and rows F such that the posterior covariance is the prior's minus F·Fᵀ."""
-        cross = self._cross.between(points, self.data.points)
+        cross = self._cross.at(self._distances.to(points))
         mean, explained = self._prior_mean + cross @ self.weights, cross @ self._whitener.T
         if self._shape is None:
             return mean, explained
         curvatures, correction = self._shape
-        prior = self._with_curvatures(self.prior, points, curvatures.sites, curvatures.directions).T
+        prior = curvatures.where.with_values(points, self.prior.terms)
         by_shape = (prior - explained @ curvatures.whitened.T) @ correction.shrink
-        return mean + prior @ correction.shift, np.hstack([explained, by_shape])
+        return mean + prior @ correction.shift, np.concatenate([explained, by_shape], axis=1)
 
     def mean(self, points: Array) -> Array:
-        mean = self._prior_mean + self._cross.between(points, self.data.points) @ self.weights
+        mean = self._prior_mean + self._cross.at(self._distances.to(points)) @ self.weights
         if self._shape is not None:
             curvatures, correction = self._shape
-            mean += correction.shift @ self._with_curvatures(
-                self.prior, points, curvatures.sites, curvatures.directions
-            )
+            mean += curvatures.where.with_values(points, self.prior.terms) @ correction.shift
         return mean
 
     def moments(self, points: Array, reference: Array | None = None) -> tuple[Array, Array]:
         if reference is None:
             mean, explained = self._project(points)
-            return mean, self.prior.at_zero_distance() - row_norms_squared(explained)
-        mean, explained = self._project(np.vstack([points, reference]))
-        prior = 2 * (self.prior.at_zero_distance() - self.prior.between(points, reference[None])[:, 0])
+            return mean, self._variance - row_norms_squared(explained)
+        mean, explained = self._project(np.concatenate([points, reference[None]]))
+        prior = 2 * (self._variance - self.prior.at(row_norms_squared((points - reference) / self.prior.lengths) / 2))
         return mean[:-1] - mean[-1], prior - row_norms_squared(explained[:-1] - explained[-1])
 
     def covariance(self, rows: Array, columns: Array) -> Array:

@@ -13,7 +13,7 @@ from tuner_core.arrays import Array
 from tuner_core.gp.belief import Data
 from tuner_core.gp.covariance import Covariance, Structure
 from tuner_core.gp.linalg import whitener
-from tuner_core.gp.profiles import half_squared_distances
+from tuner_core.gp.profiles import Distances
 from tuner_core.priors import Prior
 from tuner_core.state import Hyperparameters
 
@@ -63,7 +63,8 @@ class Objective:
         data = problem.data
         self.problem, self.logs, self.hyper = problem, logs, problem.unpack(logs, fixed)
         self._timing = like._timing if like else problem.structure.timing(data.ticks[:, None], data.ticks)
-        gram = Covariance(problem.structure, self.hyper, self._timing).between(data.points, data.points)
+        self._s = Distances(data.points, np.array(self.hyper.length_scales)).to(data.points)
+        gram = Covariance(problem.structure, self.hyper, self._timing).at(self._s)
         gram.flat[:: len(gram) + 1] += self.hyper.noise_variance
         self._whitener = whitener(gram)
         self._whitened = self._whitener @ data.targets
@@ -78,7 +79,7 @@ class Objective:
         weights = self._whitener.T @ self._whitened
         surprise = self._whitener.T @ self._whitener - np.outer(weights, weights)
         scaled = (self.problem.data.points - self.problem.data.points[-1]) / np.array(hyper.length_scales)
-        s = half_squared_distances(scaled, scaled)
+        s = self._s
         stretched, drift = s / hyper.stretch**2, timing.drift(hyper)
         drift_slope = profile(stretched, 1) * (drift / -(hyper.stretch**2))
         drifting = profile(stretched) + hyper.level

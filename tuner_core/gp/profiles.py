@@ -4,11 +4,13 @@ GPyTorch has the values, and the tests hold these to it; it has no derivatives b
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tuner_core.arrays import Array
+from tuner_core.gp.linalg import row_norms_squared
 from tuner_core.parts import KernelName
 
 # exp of less than minus this gives denormal products, which are very slow and change nothing.
@@ -23,7 +25,7 @@ class Profile:
     def __call__(self, s: Array, order: int = 0) -> Array:
         """The kernel's `order`-th derivative by s."""
         if self.name == "se":
-            value = np.exp(-np.minimum(s, _NEGLIGIBLE))
+            value = np.exp(-(np.minimum(s, _NEGLIGIBLE) if s.max(initial=0) > _NEGLIGIBLE else s))
             return -value if order % 2 else value
         if self.name == "rq":
             factor = math.prod(-(self.alpha + step) / self.alpha for step in range(order))
@@ -42,13 +44,13 @@ class Profile:
 
 
 def _matern32(s: Array, order: int) -> Array:
-    z = np.minimum(np.sqrt(6 * s), _NEGLIGIBLE)
+    z = np.minimum(np.sqrt(6 * np.abs(s)), _NEGLIGIBLE)
     return (1 + z, -3.0)[order] * np.exp(-z)
 
 
 def _matern52(s: Array, order: int) -> Array:
     # The third and fourth derivatives have poles at zero, which the factors they meet cancel.
-    z = np.clip(np.sqrt(10 * s), 1e-12, _NEGLIGIBLE)
+    z = np.clip(np.sqrt(10 * np.abs(s)), 1e-12, _NEGLIGIBLE)
     if order == 0:
         return (1 + z + z**2 / 3) * np.exp(-z)
     if order == 1:
@@ -58,19 +60,42 @@ def _matern52(s: Array, order: int) -> Array:
     return (-125 / 3 / z if order == 3 else 625 / 3 * (1 + z) / z**3) * np.exp(-z)
 
 
-def half_squared_distances(rows: Array, columns: Array) -> Array:
-    """s for each pair of (m, D) and (n, D), as (m, n)."""
-    s = rows @ -columns.T
-    s += 0.5 * np.einsum("ij,ij->i", rows, rows)[:, None]
-    s += 0.5 * np.einsum("ij,ij->i", columns, columns)
-    return np.maximum(s, 0, out=s)
+class Distances:
+    """s from any points (m, D) to fixed ones (n, D), as one matrix product. Round-off may leave it just below 0."""
+
+    def __init__(self, columns: Array, lengths: Array) -> None:
+        self._lengths, self._middle = lengths, columns[-1] if len(columns) else 0.0
+        scaled = (columns - self._middle) / lengths
+        self._factor = np.empty((len(lengths) + 2, len(columns)))
+        self._factor[:-2], self._factor[-2], self._factor[-1] = -scaled.T, 0.5, row_norms_squared(scaled) / 2
+
+    def to(self, rows: Array) -> Array:
+        extended = np.ones((len(rows), len(self._factor)))
+        scaled = np.divide(rows - self._middle, self._lengths, out=extended[:, :-2])
+        extended[:, -2] = row_norms_squared(scaled)
+        return extended @ self._factor
 
 
-def value_with_curvature(profile: Profile, points: Array, sites: Array, directions: Array) -> Array:
-    """Covariance (m, k) of values at `points` with second derivatives at `sites` along `directions`."""
-    s = half_squared_distances(points, sites)
-    along = points @ directions.T - np.einsum("ij,ij->i", sites, directions)
-    return profile(s, 2) * along**2 + profile(s, 1) * np.einsum("ij,ij->i", directions, directions)
+class CurvatureSites:
+    """Second derivatives at `sites` (k, D) along `directions` (k, D)."""
+
+    def __init__(self, profile: Profile, sites: Array, directions: Array, lengths: Array) -> None:
+        self.sites, self.directions = sites, directions
+        self._profile, self._distances = profile, Distances(sites, lengths)
+        self._projection = (directions / lengths**2).T
+        self._offsets = np.einsum("ij,ji->i", sites, self._projection)
+        self._norms = row_norms_squared(directions / lengths)
+
+    def with_values(self, points: Array, terms: Sequence[tuple[float, Array | float]]) -> Array:
+        """Covariance (m, k) with the values at `points`, summed over (stretch, weight) terms."""
+        s, along = self._distances.to(points), np.square(points @ self._projection - self._offsets)
+        total = np.zeros(s.shape)
+        for stretch, weight in terms:
+            stretched = s / stretch**2
+            second = self._profile(stretched, 2)
+            first = -second if self._profile.name == "se" else self._profile(stretched, 1)
+            total += (second * along * stretch**-2 + first * self._norms) * (weight / stretch**2)
+        return total
 
 
 def curvature_with_curvature(profile: Profile, sites: Array, directions: Array) -> Array:
