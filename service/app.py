@@ -17,9 +17,9 @@ def create_app(database: Database) -> FastAPI:
     """The service on a database whose schema is up to date. The app closes the database when it stops."""
 
     @asynccontextmanager
-    async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         yield
-        database.close()
+        app.state.dispatcher.close()
 
     app = FastAPI(
         title="drifttune",

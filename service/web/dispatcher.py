@@ -2,10 +2,10 @@
 
 import asyncio
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar, TypeVarTuple
 from weakref import WeakValueDictionary
 
-from anyio import CapacityLimiter, to_thread
 from fastapi import Request
 
 from service.storage.database import MAX_CONNECTIONS, Database
@@ -23,8 +23,8 @@ _MODEL_THREADS = 4
 class Dispatcher:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._model_threads = CapacityLimiter(_MODEL_THREADS)
-        self._query_threads = CapacityLimiter(MAX_CONNECTIONS - _MODEL_THREADS)
+        self._model_threads = ThreadPoolExecutor(_MODEL_THREADS, "model")
+        self._query_threads = ThreadPoolExecutor(MAX_CONNECTIONS - _MODEL_THREADS, "query")
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     async def change(self, name: str, work: Callable[[Transaction], T]) -> T:
@@ -37,12 +37,18 @@ class Dispatcher:
 
     async def query(self, function: Callable[[Database, *Arguments], T], *arguments: *Arguments) -> T:
         """Runs database work that never waits for a model."""
-        return await to_thread.run_sync(function, self._database, *arguments, limiter=self._query_threads)
+        return await asyncio.wrap_future(self._query_threads.submit(lambda: function(self._database, *arguments)))
+
+    def close(self) -> None:
+        """Lets running work finish, then closes the database."""
+        self._model_threads.shutdown()
+        self._query_threads.shutdown()
+        self._database.close()
 
     async def _in_turn(self, name: str, work: Callable[[], T]) -> T:
         # Requests for one session queue here, where they take no thread from the others.
         async with self._turns.setdefault(name, asyncio.Lock()):
-            return await to_thread.run_sync(work, limiter=self._model_threads)
+            return await asyncio.wrap_future(self._model_threads.submit(work))
 
 
 def dispatcher(request: Request) -> Dispatcher:
