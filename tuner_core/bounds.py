@@ -47,6 +47,6 @@ def _bayesian(belief: ExactBelief, units: Array, lipschitz: float, step: float, 
     steepest = float(np.max(-belief.prior.profile(distances**2 / 2, 1) * distances))
     continuity = math.sqrt(2 * step * float(variance) * steepest / (lengths / units).min())
     points, weights = belief.data.points, belief.weights
-    mean_norm = math.sqrt(max(weights @ belief.prior.between(points, points) @ weights, 0))
+    mean_norm = math.sqrt(max(float(weights @ belief.prior.between(points, points) @ weights), 0))
     slack = lipschitz * step + continuity * (mean_norm + root_beta)
     return lambda _, sd: root_beta * sd + slack

@@ -97,18 +97,13 @@ def judge_with_confirmation(forecast: Forecast, trigger: parts.EventTrigger) -> 
             signal.inject(since, suspect.residual)
             drastic = not scaling.believes(fit.scaling, forecast.reading)
             return [Finding(_describe(signal, suspect, True), since, drastic)]
-        _replace_reading(signal, doubted, suspect)
+        # The model leans the way of an outlier, without bending to it.
+        lean = math.copysign(min(_STAND_IN_DEVIATIONS * suspect.sd, abs(suspect.residual)), suspect.residual)
+        signal.replace_reading(doubted, suspect.predicted + lean)
         findings.append(Finding(_describe(signal, suspect, False)))
     if abs(forecast.residual) > threshold and _needs_confirmation(forecast):
         fit.suspect = forecast.suspect(threshold)
     return findings
-
-
-def _replace_reading(signal: Signal, record: Record, suspect: Suspect) -> None:
-    """The model leans the way of an outlier, without bending to it."""
-    lean = math.copysign(min(_STAND_IN_DEVIATIONS * suspect.sd, abs(suspect.residual)), suspect.residual)
-    stand_in = float(scaling.restore(signal.fit.scaling, np.array(suspect.predicted + lean)))
-    record.stand_ins = {**(record.stand_ins or {}), signal.key: stand_in}
 
 
 def _needs_confirmation(forecast: Forecast) -> bool:

@@ -33,10 +33,10 @@ class Parameter(Settings):
     name: Name
     low: Value
     high: Value
-    start: Value | None = Field(None, description="The value in use today.")
+    start: Value | None = Field(default=None, description="The value in use today.")
     scale: Literal["linear", "log"] = "linear"
-    resolution: Step | None = Field(None, description="Suggestions are multiples of this.")
-    max_step: Step | None = Field(None, description="Largest move from one trial to the next.")
+    resolution: Step | None = Field(default=None, description="Suggestions are multiples of this.")
+    max_step: Step | None = Field(default=None, description="Largest move from one trial to the next.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -90,14 +90,14 @@ class Config(Settings):
     parameters: list[Parameter] = Field(min_length=1, max_length=MAX_PARAMETERS)
     constraints: list[Constraint] = Field(default_factory=list, max_length=MAX_CONSTRAINTS)
     goal: Literal["minimize", "maximize"] = "minimize"
-    strategy: str | Strategy = Field("auto", description="A preset's name, or a combination of parts.")
-    seed: int = Field(0, ge=0, le=2**53, strict=True)
+    strategy: str | Strategy = Field(default="auto", description="A preset's name, or a combination of parts.")
+    seed: int = Field(default=0, ge=0, le=2**53, strict=True)
     clock: Literal["trials", "wall"] = "trials"
     confidence: float = Field(
-        0.999, ge=0.5, le=0.999999, strict=True, description="Probability with which each limit must hold."
+        default=0.999, ge=0.5, le=0.999999, strict=True, description="Probability with which each limit must hold."
     )
-    backup: dict[str, Value] | None = Field(None, description="Gains to hand out when none can be shown safe.")
-    paused: bool = Field(False, strict=True)
+    backup: dict[str, Value] | None = Field(default=None, description="Gains to hand out when none can be shown safe.")
+    paused: bool = Field(default=False, strict=True)
 
     @field_validator("parameters", "constraints")
     @classmethod

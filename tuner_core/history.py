@@ -43,7 +43,7 @@ class History:
     def stable(self) -> Mask:
         return ~np.isnan(self.costs)
 
-    @cached_property
+    @property
     def with_stand_ins(self) -> list[tuple[int, dict[str, float]]]:
         return [(index, record.stand_ins) for index, record in enumerate(self.records) if record.stand_ins]
 

@@ -28,7 +28,7 @@ def slice_through_best(outlook: Outlook, x: str, y: str | None, points: int) -> 
     grid[:, :, space.names.index(x)] = line
     if y:
         grid[:, :, space.names.index(y)] = line[:, None]
-    flat, shape = grid.reshape(-1, space.size), grid.shape[:2]
+    flat, shape = grid.reshape(-1, space.size), (len(grid), points)
     cost, sd = outlook.cost.in_user_units(outlook.belief, flat)
     axes = space.unrounded(np.tile(line[:, None], space.size))
     return Landscape(

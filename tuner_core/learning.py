@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from tuner_core import change, clock, memory, parts, scaling, trust_region
+from tuner_core import change, clock, memory, parts, trust_region
 from tuner_core.config import Config
 from tuner_core.history import History, reading_of
 from tuner_core.results import Event
@@ -94,8 +94,7 @@ class Learner:
     def _impute(self, signal: Signal, record: Record) -> None:
         """An unstable trial counts as μ + 3σ, as in "On Controller Tuning with Time-Varying Bayesian Optimization"."""
         forecast = change.Forecast.of(signal, record)
-        target = np.array(forecast.mean + _UNSTABLE_DEVIATIONS * forecast.sd)
-        record.stand_ins = {signal.key: float(scaling.restore(signal.fit.scaling, target))}
+        signal.replace_reading(record, forecast.mean + _UNSTABLE_DEVIATIONS * forecast.sd)
 
     def _judge(self, forecast: change.Forecast, history: History) -> list[change.Finding]:
         trigger = self._strategy.reset

@@ -16,30 +16,35 @@ Probability = Annotated[float, Field(ge=1e-9, le=1 - 1e-9)]
 
 class _Surrogate(Settings):
     kernel: KernelName = "se"
-    rq_alpha: float = Field(1.0, ge=0.01, le=1000)
+    rq_alpha: float = Field(default=1.0, ge=0.01, le=1000)
     length_scale: FixedOrLearned = LogNormal(median=0.3, spread=1.0, low=0.02, high=5.0)
     output_variance: FixedOrLearned = 1.0
     noise_variance: FixedOrLearned = LogNormal(median=0.01, spread=3.0, low=1e-6, high=10.0)
-    noise_sd: Positive | None = Field(None, description="Known noise in the user's units; replaces noise_variance.")
+    noise_sd: Positive | None = Field(
+        default=None, description="Known noise in the user's units; replaces noise_variance."
+    )
     input_scales: list[Positive] | None = Field(
-        None, max_length=12, description="Per parameter, the unit of lengths and curvatures. Default: its range."
+        default=None,
+        max_length=12,
+        description="Each parameter's unit of length. Default: its range.",
     )
     scaling: Literal["adaptive", "initial", "none"] = Field(
-        "initial", description="Standardise readings at each fit (with a warp), once by the first ones, or never."
+        default="initial",
+        description="Standardise readings at each fit, once by the first ones, or never.",
     )
-    prior_mean: float = Field(0.0, ge=-1e12, le=1e12)
+    prior_mean: float = Field(default=0.0, ge=-1e12, le=1e12)
 
 
 class ExactGP(_Surrogate):
     kind: Literal["exact"] = "exact"
-    refit_every: int = Field(1, ge=1, le=1000)
+    refit_every: int = Field(default=1, ge=1, le=1000)
 
 
 class RandomFeatures(_Surrogate):
     """Learned settings are fitted once, to the starting trials."""
 
     kind: Literal["random_features"] = "random_features"
-    frequencies: int = Field(50, ge=1, le=100)
+    frequencies: int = Field(default=50, ge=1, le=100)
 
 
 class UncertaintyInjection(Settings):
@@ -47,10 +52,14 @@ class UncertaintyInjection(Settings):
 
     kind: Literal["uncertainty_injection"] = "uncertainty_injection"
     rate: FixedOrLearned = 0.03
-    trend: ZeroFixedOrLearned = Field(0.0, description="Variance of a drift velocity that lasts some trials.")
-    level: ZeroFixedOrLearned = Field(0.0, description="Drift shared by all gains, relative to drift of the shape.")
-    stretch: FixedOrLearned = Field(1.0, description="The drift's length scales, relative to those of the cost.")
-    origin: Literal["first", "latest"] = Field("first", description="The trial at which the prior holds.")
+    trend: ZeroFixedOrLearned = Field(default=0.0, description="Variance of a drift velocity that lasts some trials.")
+    level: ZeroFixedOrLearned = Field(
+        default=0.0, description="Drift shared by all gains, relative to drift of the shape."
+    )
+    stretch: FixedOrLearned = Field(
+        default=1.0, description="The drift's length scales, relative to those of the cost."
+    )
+    origin: Literal["first", "latest"] = Field(default="first", description="The trial at which the prior holds.")
 
 
 class BackToPrior(Settings):
@@ -65,7 +74,7 @@ class BackToWindow(Settings):
 
     kind: Literal["back_to_window"] = "back_to_window"
     rate: Probability = 0.1
-    window: int = Field(10, ge=0, le=MAX_POINTS)
+    window: int = Field(default=10, ge=0, le=MAX_POINTS)
 
 
 class Convex(Settings):
@@ -74,11 +83,11 @@ class Convex(Settings):
     kind: Literal["convex"] = "convex"
     method: Literal["ep", "sampling"] = "ep"
     layout: Literal["grid", "scattered"] = "grid"
-    points_per_axis: int = Field(4, ge=2, le=10, description="Of the grid, for one or two parameters.")
-    extent: float = Field(1.2, gt=0, le=10, description="Length scales, or trust-region radii, each way.")
+    points_per_axis: int = Field(default=4, ge=2, le=10, description="Of the grid, for one or two parameters.")
+    extent: float = Field(default=1.2, gt=0, le=10, description="Length scales, or trust-region radii, each way.")
     max_curvature: Positive | None = None
-    relax: bool = Field(False, description="Drop constraints that the readings contradict.")
-    samples: int = Field(2000, ge=100, le=10_000)
+    relax: bool = Field(default=False, description="Drop constraints that the readings contradict.")
+    samples: int = Field(default=2000, ge=100, le=10_000)
 
 
 class Everything(Settings):
@@ -89,8 +98,8 @@ class Everything(Settings):
 
 class SlidingWindow(Settings):
     kind: Literal["window"] = "window"
-    size: int | None = Field(None, ge=1, le=MAX_POINTS)
-    correlation: Probability | None = Field(None, description="Drop readings less correlated with the present.")
+    size: int | None = Field(default=None, ge=1, le=MAX_POINTS)
+    correlation: Probability | None = Field(default=None, description="Drop readings less correlated with the present.")
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -103,14 +112,14 @@ class Binning(Settings):
     """The newest reading of each bin, and the `recent` newest of all."""
 
     kind: Literal["binning"] = "binning"
-    bins: int = Field(20, ge=1, le=1000)
-    recent: int = Field(0, ge=0, le=MAX_POINTS)
+    bins: int = Field(default=20, ge=1, le=1000)
+    recent: int = Field(default=0, ge=0, le=MAX_POINTS)
 
 
 class RecentAndSpread(Settings):
     kind: Literal["recent_and_spread"] = "recent_and_spread"
-    recent: int = Field(110, ge=2, le=300)
-    spread: int = Field(40, ge=0, le=200)
+    recent: int = Field(default=110, ge=2, le=300)
+    spread: int = Field(default=40, ge=0, le=200)
 
 
 class EventTrigger(Settings):
@@ -123,7 +132,7 @@ class EventTrigger(Settings):
 
 class PeriodicReset(Settings):
     kind: Literal["periodic"] = "periodic"
-    period: int | None = Field(None, ge=1, le=10**9, description="Default: ⌈12·rate^(−1/4)⌉.")
+    period: int | None = Field(default=None, ge=1, le=10**9, description="Default: ⌈12·rate^(−1/4)⌉.")
     rate: Probability = 0.03
 
     @property
@@ -143,8 +152,10 @@ class FrequentistBound(Settings):
     """Without `norm_bound` this is the calibrated bound."""
 
     kind: Literal["frequentist"] = "frequentist"
-    norm_bound: Positive | None = Field(None, description="Bound on the RKHS norm.")
-    noise_bound: Positive | None = Field(None, description="Sub-Gaussian constant. Default: the noise's deviation.")
+    norm_bound: Positive | None = Field(default=None, description="Bound on the RKHS norm.")
+    noise_bound: Positive | None = Field(
+        default=None, description="Sub-Gaussian constant. Default: the noise's deviation."
+    )
 
 
 class BayesianBound(Settings):
@@ -159,10 +170,10 @@ class LCB(Settings):
     """μ − √β·σ, with β = `beta`, or `beta`·ln(`log_factor`·t)."""
 
     kind: Literal["lcb"] = "lcb"
-    beta: float = Field(2.0, ge=0, le=1e4)
+    beta: float = Field(default=2.0, ge=0, le=1e4)
     schedule: Literal["constant", "logarithmic"] = "constant"
-    log_factor: float = Field(4.0, ge=1, le=1e6)
-    relative: bool = Field(False, description="σ is that of the difference to the predicted optimum.")
+    log_factor: float = Field(default=4.0, ge=1, le=1e6)
+    relative: bool = Field(default=False, description="σ is that of the difference to the predicted optimum.")
 
 
 class Improvement(Settings):
@@ -179,7 +190,7 @@ class WholeBox(Settings):
 
 class LocalBox(Settings):
     kind: Literal["local_box"] = "local_box"
-    extent: float = Field(1.0, gt=0, le=10, description="Length scales each way from the predicted optimum.")
+    extent: float = Field(default=1.0, gt=0, le=10, description="Length scales each way from the predicted optimum.")
 
 
 class TrustRegion(Settings):
@@ -200,4 +211,4 @@ class RandomStart(Settings):
     """`start`, then points spread over the bounds."""
 
     kind: Literal["random"] = "random"
-    points: int | None = Field(None, ge=1, le=MAX_POINTS, description="Default: 4 a parameter, and 4 more.")
+    points: int | None = Field(default=None, ge=1, le=MAX_POINTS, description="Default: 4 a parameter, and 4 more.")

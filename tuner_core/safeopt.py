@@ -71,4 +71,4 @@ def _expanders(safe: SafeSet, points: Array, unsafe: Array) -> Mask:
         shift = gain * model.width(points, sd)[:, None]
         room = np.maximum(model.room(far_mean + shift), model.room(far_mean - shift))
         gained &= room >= model.width(unsafe, narrowed)
-    return gained.any(axis=1)
+    return gained.sum(axis=1) > 0

@@ -13,6 +13,7 @@ from tuner_core.gp.belief import Belief, Data
 from tuner_core.gp.covariance import Structure
 from tuner_core.gp.exact import ExactBelief
 from tuner_core.gp.features import FeatureBelief
+from tuner_core.gp.outliers import worst_outlier
 from tuner_core.gp.profiles import Profile
 from tuner_core.history import History, reading_of
 from tuner_core.priors import Prior
@@ -68,9 +69,18 @@ class Signal:
         return readings[present], present
 
     def data(self, with_suspect: bool = False) -> Data:
-        readings, present = self.readings(with_suspect)
+        readings, present = self._modelled(with_suspect)
         history = self.history
         return Data(history.points[present], history.ticks[present], scaling.standardise(self.fit.scaling, readings))
+
+    def _modelled(self, with_suspect: bool = False) -> tuple[Array, Mask]:
+        """A cost out of all proportion would bend a smooth model for good, so it counts as a hazard instead."""
+        readings, present = self.readings(with_suspect)
+        fence = self.fit.scaling
+        if self.limit or fence.highest is None or not isinstance(self.history.strategy.search, parts.TrustRegion):
+            return readings, present
+        present[present] = moderate = fence.sign * readings <= fence.highest
+        return readings[moderate], present
 
     def _structure(self, data: Data) -> Structure:
         surrogate, forgetting = self.surrogate, self.forgetting
@@ -205,7 +215,16 @@ class Signal:
             from tuner_core.gp.library import first_fit  # torch takes seconds to import
 
             hyper = first_fit(problem, hyper)
-        return fitting.refine(problem, hyper, THOROUGH_STEPS if first else steps)
+        fitted = fitting.refine(problem, hyper, THOROUGH_STEPS if first else steps)
+        if self.history.strategy.resets_softly and (outlier := worst_outlier(fitted)):
+            record = self.history.records[np.flatnonzero(self._modelled()[1])[outlier[0]]]
+            self.replace_reading(record, outlier[1] + self.surrogate.prior_mean)
+        return fitted.hyper
+
+    def replace_reading(self, record: Record, target: float) -> None:
+        """From now on the model takes `record` to have read the standardised value `target`."""
+        stand_in = float(scaling.restore(self.fit.scaling, np.array(target)))
+        record.stand_ins = {**(record.stand_ins or {}), self.key: stand_in}
 
     def in_user_units(self, belief: Belief, points: Array) -> tuple[Array, Array]:
         """The expected readings and their standard deviations, noise included."""

@@ -27,7 +27,9 @@ class Record(_Stored):
     values: list[float]
     cost: float | None = None
     metrics: dict[str, float] | None = None
-    stand_ins: dict[str, float] | None = Field(None, description="By signal, what the model uses as the reading.")
+    stand_ins: dict[str, float] | None = Field(
+        default=None, description="By signal, what the model uses as the reading."
+    )
 
 
 class Scaling(_Stored):

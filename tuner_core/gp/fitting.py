@@ -11,8 +11,8 @@ import numpy as np
 
 from tuner_core.arrays import Array
 from tuner_core.gp.belief import Data
-from tuner_core.gp.covariance import Covariance, Structure
-from tuner_core.gp.linalg import whitener
+from tuner_core.gp.covariance import Covariance, Structure, Timing
+from tuner_core.gp.linalg import row_norms_squared, whitener
 from tuner_core.gp.profiles import Distances
 from tuner_core.priors import Prior
 from tuner_core.state import Hyperparameters
@@ -62,7 +62,7 @@ class Objective:
     def __init__(self, problem: Problem, logs: Array, fixed: Hyperparameters, like: "Objective | None" = None) -> None:
         data = problem.data
         self.problem, self.logs, self.hyper = problem, logs, problem.unpack(logs, fixed)
-        self._timing = like._timing if like else problem.structure.timing(data.ticks[:, None], data.ticks)
+        self._timing: Timing = like._timing if like else problem.structure.timing(data.ticks[:, None], data.ticks)
         self._s = Distances(data.points, np.array(self.hyper.length_scales)).to(data.points)
         gram = Covariance(problem.structure, self.hyper, self._timing).at(self._s)
         gram.flat[:: len(gram) + 1] += self.hyper.noise_variance
@@ -72,6 +72,11 @@ class Objective:
         self.value = float(
             self._whitened @ self._whitened / 2 - np.log(np.diag(self._whitener)).sum() + self._penalties[:, 0].sum()
         )
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each target's error, and its standard deviation, when predicted from all the others."""
+        variances = 1 / row_norms_squared(self._whitener.T)
+        return (self._whitener.T @ self._whitened) * variances, np.sqrt(variances)
 
     def derivatives(self) -> tuple[Array, Array]:
         """The gradient, and the average information matrix in place of the Hessian."""
@@ -91,7 +96,8 @@ class Objective:
             "level": lambda: np.broadcast_to(hyper.level * drift, s.shape),
             "stretch": lambda: 2 * s * drift_slope,
         }
-        traces, pushes = [], []
+        traces: list[float] = []
+        pushes: list[Array] = []
         for name in self.problem.priors:
             if name == "length_scales":
                 slope = drift_slope - profile(s, 1) * (hyper.output_variance * timing.persistence)
@@ -111,7 +117,7 @@ def _times_squared_offsets(matrix: Array, points: Array, vector: Array) -> Array
     return points**2 * (matrix @ vector)[:, None] - 2 * points * (matrix @ weighted) + matrix @ (points * weighted)
 
 
-def refine(problem: Problem, hyper: Hyperparameters, steps: int) -> Hyperparameters:
+def refine(problem: Problem, hyper: Hyperparameters, steps: int) -> Objective:
     """Up to `steps` scoring steps from `hyper`. A step that does not improve the fit is not taken."""
     low, high = problem.bounds()
     current = Objective(problem, problem.pack(hyper), hyper)
@@ -132,4 +138,4 @@ def refine(problem: Problem, hyper: Hyperparameters, steps: int) -> Hyperparamet
                 break
         else:
             break
-    return current.hyper
+    return current

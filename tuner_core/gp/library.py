@@ -112,11 +112,11 @@ def first_fit(problem: Problem, hyper: Hyperparameters) -> Hyperparameters:
     """Maximises the marginal likelihood times the priors, from `hyper`; which is kept if that fails."""
     model = DriftModel(problem, hyper)
     likelihood = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model)
-    low, high = problem.bounds()
+    bounds: dict[str, Any] = {"model.kernel.logs": tuple(map(_tensor, problem.bounds()))}
     try:
         fit_gpytorch_mll_scipy(
             likelihood,
-            bounds={"model.kernel.logs": (_tensor(low), _tensor(high))},
+            bounds=bounds,
             options={"maxiter": _FIRST_FIT_ITERATIONS},
         )
     except (NanError, NotPSDError):
