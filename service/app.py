@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from service.routes import advice, health, history, sessions, trials
+from service.routes import advice, dashboard, health, history, sessions, transfer, trials
 from service.storage.database import Database
 from service.web.dispatcher import Dispatcher
 from service.web.origin import SameOriginOnly
@@ -31,7 +31,7 @@ def create_app(database: Database) -> FastAPI:
         redoc_url=None,
     )
     app.state.dispatcher = Dispatcher(database)
-    for routes in (trials, advice, sessions, history, health):
+    for routes in (trials, advice, sessions, history, transfer, health, dashboard):
         app.include_router(routes.router)
     app.add_middleware(SameOriginOnly)
     report_errors_as_problems(app)

@@ -3,21 +3,13 @@
 from contextlib import closing
 
 import click
-from platformdirs import user_data_path
 
+from service.commands import transfer
+from service.commands.options import database_option
 from service.errors import SetupError
 from service.server import run_server
 from service.storage.database import open_database
 from service.storage.upgrade import upgrade_schema
-
-database_option = click.option(
-    "--database",
-    metavar="URL",
-    default=str(user_data_path("drifttune", appauthor=False) / "drifttune.db"),
-    envvar="DRIFTTUNE_DATABASE",
-    show_envvar=True,
-    help="sqlite:///PATH, or just the path of the file.",
-)
 
 
 @click.group(context_settings={"show_default": True})
@@ -43,6 +35,10 @@ def serve(host: str, port: int, database: str, workers: int, access_log: bool) -
 def migrate(database: str) -> None:
     """Create the database, or upgrade it to this release's schema."""
     _upgrade(database)
+
+
+for command in transfer.COMMANDS:
+    main.add_command(command)
 
 
 def _upgrade(url: str) -> None:

@@ -1,0 +1,5 @@
+"""`drifttune import` and `drifttune export`."""
+
+import click
+
+COMMANDS: list[click.Command] = []

@@ -1,0 +1,5 @@
+"""The dashboard and its data."""
+
+from fastapi import APIRouter
+
+router = APIRouter()

@@ -1,0 +1,5 @@
+"""History in and out."""
+
+from fastapi import APIRouter
+
+router = APIRouter()
