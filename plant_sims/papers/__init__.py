@@ -1,0 +1,1 @@
+"""The test functions of the papers whose methods the tuner offers."""
