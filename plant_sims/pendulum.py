@@ -2,13 +2,13 @@
 
 import math
 from functools import lru_cache
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 import control
 import numpy as np
 
 from plant_sims.linear import trajectory
-from plant_sims.plant import Gains, Measurement, Plant, setup_generator
+from plant_sims.plant import Gains, Measurement, Plant, require_choice, setup_generator
 from tuner_client.specs import Constraint, Parameter
 
 Drift = Literal["wear", "jump", "steady"]
@@ -55,14 +55,10 @@ class Pendulum(Plant):
         max_cart_speed: float | None = None,
         trials: int = 300,
     ) -> None:
-        for name, value, choices in (
-            ("dimensions", dimensions, (2, 4)),
-            ("drift", drift, get_args(Drift)),
-            ("start", start, get_args(Start)),
-            ("box", box, get_args(Box)),
-        ):
-            if value not in choices:
-                raise ValueError(f"{name} must be one of {choices}, found {value!r}")
+        require_choice("dimensions", dimensions, Literal[2, 4])
+        require_choice("drift", drift, Drift)
+        require_choice("start", start, Start)
+        require_choice("box", box, Box)
         self.drift = drift
         self._names = GAIN_NAMES[-dimensions:]
         random = setup_generator(seed)

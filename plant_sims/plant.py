@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import get_args
 
 import numpy as np
 
@@ -136,3 +137,14 @@ class Plant(ABC):
 def setup_generator(seed: int) -> np.random.Generator:
     """Randomness for building a plant (its start, its earlier gains), independent of every trial's noise."""
     return np.random.default_rng([seed, _SETUP_STREAM])
+
+
+def require_choice(name: str, value: object, literal: object) -> None:
+    """Refuse a setting that is not one of the values of its `Literal` type."""
+    if value not in get_args(literal):
+        raise ValueError(f"{name} must be one of {get_args(literal)}, found {value!r}")
+
+
+def scatter(noise: np.random.Generator | None, spread: float) -> float:
+    """A log-normal factor of mean 1, which leaves the expected cost, and so the optimum, where it is."""
+    return 1.0 if noise is None else noise.lognormal(-(spread**2) / 2, spread)

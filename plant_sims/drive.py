@@ -1,0 +1,108 @@
+"""A position and speed cascade on a motor that turns its load through an elastic coupling."""
+
+import math
+from functools import lru_cache
+from typing import Literal
+
+import control
+import numpy as np
+
+from plant_sims.linear import trajectory
+from plant_sims.plant import Gains, Measurement, require_choice, scatter
+from plant_sims.wearing import Wear, WearingPlant
+from tuner_client.specs import Parameter
+
+Commissioning = Literal["tuned", "factory"]
+
+MOTOR_INERTIA, SHAFT_DAMPING, TORQUE_LAG = 0.01, 0.08, 0.002
+SAMPLE_TIME, SAMPLES = 0.002, 400
+MOVE_SECONDS, LOAD_AT, LOAD_TORQUE = 0.3, 225, 1.0
+# A change of 1 N·m from one sample to the next costs as much as an error of 20 mrad.
+ROUGHNESS_WEIGHT = 400.0
+COST_SCATTER = 0.02
+
+# Name, low, high, scale, then the start after commissioning and the start as delivered.
+_GAINS: tuple[tuple[str, float, float, Literal["linear", "log"], float, float], ...] = (
+    ("k_position", 4.0, 80.0, "log", 20.0, 6.0),
+    ("k_speed", 0.3, 6.0, "log", 1.5, 0.5),
+    ("ti_speed", 0.01, 0.3, "log", 0.06, 0.2),
+    ("speed_feedforward", 0.0, 1.2, "linear", 0.95, 0.0),
+    ("inertia_feedforward", 0.0, 0.08, "linear", 0.025, 0.0),
+    ("notch_hz", 15.0, 120.0, "log", 34.0, 100.0),
+    ("notch_depth", 0.0, 1.0, "linear", 0.5, 0.0),
+)
+
+
+def _references() -> np.ndarray:
+    """Position, speed and acceleration of a minimum-jerk move of 1 rad, and the load torque: [SAMPLES − 1, 4]."""
+    sample = np.arange(SAMPLES - 1)
+    phase = np.minimum(sample * SAMPLE_TIME / MOVE_SECONDS, 1.0)
+    move = np.polynomial.Polynomial([0, 0, 0, 10, -15, 6])
+    profile = [move.deriv(order)(phase) / MOVE_SECONDS**order for order in range(3)]
+    return np.column_stack([*profile, LOAD_TORQUE * (sample >= LOAD_AT)])
+
+
+REFERENCES = _references()
+
+
+class TwoMassDrive(WearingPlant):
+    """P on the load's position, PI on the motor's speed, two feedforwards and a notch on the torque.
+
+    The cost is the mean square of the position error in mrad, plus a penalty on rough torque.
+    `start` is the gains after commissioning, or the timid ones that the drive is delivered with.
+    """
+
+    def __init__(
+        self, *, seed: int = 0, start: Commissioning = "tuned", drift: Wear = "gradual", trials: int = 150
+    ) -> None:
+        require_choice("start", start, Commissioning)
+        parameters = [
+            Parameter(name=name, low=low, high=high, scale=scale, start=tuned if start == "tuned" else factory)
+            for name, low, high, scale, tuned, factory in _GAINS
+        ]
+        super().__init__(parameters, seed=seed, trials=trials, drift=drift)
+
+    def respond(self, wear: float, gains: Gains, noise: np.random.Generator | None) -> Measurement:
+        transition, from_references = np.hsplit(_closed_loop(wear, gains), [-REFERENCES.shape[1]])
+        if np.abs(np.linalg.eigvals(transition)).max() >= 1:
+            return Measurement(math.inf, unstable=True)
+        states = trajectory(transition, np.zeros(len(transition)), REFERENCES @ from_references.T)
+        error, roughness = 1000 * (REFERENCES[:, 0] - states[:-1, 2]), np.diff(states[:, 4])
+        cost = float(error @ error + ROUGHNESS_WEIGHT * roughness @ roughness) / len(error)
+        return Measurement(cost * scatter(noise, COST_SCATTER))
+
+
+def continuous_drive(wear: float) -> control.StateSpace:
+    """States: the motor's angle and speed, the load's, and the torque. Inputs: demanded torque, load torque."""
+    load_inertia, stiffness = 0.02 + 0.02 * wear, 300 - 120 * wear
+    shaft = np.array([stiffness, SHAFT_DAMPING, -stiffness, -SHAFT_DAMPING, 0])
+    _, motor_speed, _, load_speed, torque = np.eye(5)
+    a = [motor_speed, (torque - shaft) / MOTOR_INERTIA, load_speed, shaft / load_inertia, -torque / TORQUE_LAG]
+    b = np.column_stack([torque / TORQUE_LAG, -load_speed / load_inertia])
+    return control.ss(np.array(a), b, np.eye(5), 0)
+
+
+@lru_cache(maxsize=1024)
+def _sampled_drive(wear: float) -> np.ndarray:
+    sampled = continuous_drive(wear).sample(SAMPLE_TIME, method="zoh")
+    return np.hstack([sampled.A, sampled.B])
+
+
+def _closed_loop(wear: float, gains: Gains) -> np.ndarray:
+    """The next state [9] as a matrix on the state and the references [9 + 4]. Each signal is a row of weights."""
+    signals = np.eye(13)
+    motor_angle, _, load_angle, _, _, last_angle, integral, notch_1, notch_2 = signals[:9]
+    position, speed, acceleration, load_torque = signals[9:]
+
+    wanted_speed = gains["k_position"] * (position - load_angle) + gains["speed_feedforward"] * speed
+    speed_error = wanted_speed - (motor_angle - last_angle) / SAMPLE_TIME
+    integral = integral + speed_error * SAMPLE_TIME / gains["ti_speed"]
+    demand = gains["k_speed"] * (speed_error + integral) + gains["inertia_feedforward"] * acceleration
+
+    # The notch takes away a share of a band-pass of Q = 1, discretised by Tustin's rule with prewarping.
+    angle = 2 * math.pi * gains["notch_hz"] * SAMPLE_TIME
+    width = math.sin(angle) / 2
+    b0, a1, a2 = np.array([width, -2 * math.cos(angle), 1 - width]) / (1 + width)
+    band = b0 * demand + notch_1
+    drive = _sampled_drive(wear) @ np.vstack([signals[:5], demand - gains["notch_depth"] * band, load_torque])
+    return np.vstack([drive, motor_angle, integral, notch_2 - a1 * band, -b0 * demand - a2 * band])
