@@ -5,15 +5,20 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
 
+from service.access import AccessPolicy
 from service.routes import advice, dashboard, health, history, sessions, transfer, trials
 from service.storage.database import Database
+from service.web.body_limit import BodyLimit
 from service.web.dispatcher import Dispatcher
-from service.web.origin import SameOriginOnly
+from service.web.guard import Guard, document_tokens
+from service.web.metrics import Metrics
 from service.web.problems import PROBLEM_RESPONSES, report_errors_as_problems
+from service.web.request_log import RequestLog
 
 
-def create_app(database: Database) -> FastAPI:
+def create_app(database: Database, policy: AccessPolicy | None = None) -> FastAPI:
     """The service on a database whose schema is up to date. The app closes the database when it stops."""
 
     @asynccontextmanager
@@ -21,7 +26,9 @@ def create_app(database: Database) -> FastAPI:
         yield
         app.state.dispatcher.close()
 
-    app = FastAPI(
+    # It serves the assets of /docs itself, because plant networks are closed.
+    app = FastAPIOffline(
+        static_url="/docs/assets",
         title="drifttune",
         summary="Ask for gains, run one episode, report its cost.",
         version=version("drifttune"),
@@ -30,9 +37,14 @@ def create_app(database: Database) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         redoc_url=None,
     )
-    app.state.dispatcher = Dispatcher(database)
+    app.state.metrics = Metrics()
+    app.state.dispatcher = Dispatcher(database, app.state.metrics)
     for routes in (trials, advice, sessions, history, transfer, health, dashboard):
         app.include_router(routes.router)
-    app.add_middleware(SameOriginOnly)
+    # A request meets the last one first.
+    app.add_middleware(BodyLimit)
+    app.add_middleware(Guard, policy or AccessPolicy(), app.state.dispatcher)
+    app.add_middleware(RequestLog, app.state.metrics)
+    document_tokens(app)
     report_errors_as_problems(app)
     return app

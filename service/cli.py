@@ -1,14 +1,20 @@
 """The `drifttune` command. It imports little, so that it starts without loading torch."""
 
-from contextlib import closing
+import logging.config
+import sys
+from pathlib import Path
+from typing import get_args
 
 import click
 
-from service.commands import transfer
+from service.access import policy_for
+from service.commands import tokens, transfer
 from service.commands.options import database_option
-from service.errors import SetupError
+from service.commands.setup import opened
+from service.logs import LogFormat, log_config
 from service.server import run_server
-from service.storage.database import open_database
+from service.storage.backup import back_up
+from service.storage.database import Database
 from service.storage.upgrade import upgrade_schema
 
 
@@ -23,28 +29,50 @@ def main() -> None:
 @click.option("--port", default=8000, type=click.IntRange(0, 65535), show_envvar=True, help="Port to listen on.")
 @database_option
 @click.option("--workers", default=1, type=click.IntRange(min=1), show_envvar=True, help="Processes; one per core.")
+@click.option("--token", show_envvar=True, help="The admin token. Prefer the variable, which `ps` does not show.")
 @click.option("--access-log/--no-access-log", default=False, show_envvar=True, help="Log every request.")
-def serve(host: str, port: int, database: str, workers: int, access_log: bool) -> None:
+@click.option(
+    "--log-format",
+    type=click.Choice(get_args(LogFormat)),
+    default=lambda: "text" if sys.stderr.isatty() else "json",
+    show_default="text on a terminal, else json",
+    show_envvar=True,
+)
+def serve(
+    host: str, port: int, database: str, workers: int, token: str | None, access_log: bool, log_format: LogFormat
+) -> None:
     """Run the service, after creating or upgrading its database."""
-    _upgrade(database)
-    run_server(host=host, port=port, database_url=database, workers=workers, access_log=access_log)
+    with opened(database) as store:
+        outcome = _upgrade(store)
+        policy = policy_for(host, token, store)
+    logs = log_config(log_format, access_log)
+    logging.config.dictConfig(logs)
+    access = "Every caller needs a token." if policy.token_required else "Programs on this machine need no token."
+    logging.getLogger(__name__).info("%s %s", outcome, access)
+    run_server(host=host, port=port, database_url=database, workers=workers, policy=policy, log_config=logs)
 
 
 @main.command()
 @database_option
 def migrate(database: str) -> None:
     """Create the database, or upgrade it to this release's schema."""
-    _upgrade(database)
+    with opened(database) as store:
+        click.echo(_upgrade(store), err=True)
 
 
-for command in transfer.COMMANDS:
+@main.command()
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@database_option
+def backup(file: Path, database: str) -> None:
+    """Copy a SQLite database to a new FILE, also while the service runs."""
+    with opened(database) as store:
+        back_up(store, file)
+    click.echo(f"Copied {store.label} to {file}.", err=True)
+
+
+for command in (tokens.token, *transfer.COMMANDS):
     main.add_command(command)
 
 
-def _upgrade(url: str) -> None:
-    try:
-        with closing(open_database(url)) as database:
-            revision = upgrade_schema(database)
-    except SetupError as error:
-        raise click.ClickException(str(error)) from error
-    click.echo(f"Database {database.label} is at schema version {revision}.", err=True)
+def _upgrade(database: Database) -> str:
+    return f"Database {database.label} is at schema version {upgrade_schema(database)}."

@@ -6,13 +6,25 @@ pytest.register_assert_rewrite("tests.support")
 
 from service.storage.database import open_database  # noqa: E402
 from service.storage.upgrade import upgrade_schema  # noqa: E402
+from tests.support.postgres import Postgres  # noqa: E402
 from tests.support.server import Server  # noqa: E402
 
 
+def pytest_addoption(parser):
+    parser.addoption("--postgresql", action="store_true", help="Run the shared server on PostgreSQL, not SQLite.")
+
+
 @pytest.fixture(scope="session")
-def server(tmp_path_factory):
+def postgres():
+    with closing(Postgres()) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def server(request, tmp_path_factory):
     """One server process for all tests, because starting one takes seconds. Do not stop it."""
-    with Server(tmp_path_factory.mktemp("server")) as running:
+    location = request.getfixturevalue("postgres").new_database() if request.config.getoption("postgresql") else None
+    with Server(tmp_path_factory.mktemp("server"), database=location) as running:
         yield running
 
 
@@ -26,5 +38,19 @@ def http(server):
 def database(tmp_path):
     """An empty database with the present schema."""
     with closing(open_database(str(tmp_path / "empty.db"))) as opened:
+        upgrade_schema(opened)
+        yield opened
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def location(request, tmp_path):
+    """Where a database of each kind can be, with no schema yet."""
+    return str(tmp_path / "new.db") if request.param == "sqlite" else request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def any_database(location):
+    """An empty database of each kind, with the present schema."""
+    with closing(open_database(location)) as opened:
         upgrade_schema(opened)
         yield opened

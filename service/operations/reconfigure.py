@@ -9,6 +9,7 @@ from service.errors import Refusal
 from service.operations.trials import supersede_open_trial
 from service.schemas.explain import explain
 from service.schemas.sessions import NamedChange, SessionChange
+from service.schemas.workload import require_affordable
 from service.storage.records import SessionRecord
 from service.storage.transaction import Transaction
 from tuner_core import Config, Constraint, Parameter
@@ -20,6 +21,7 @@ def reconfigure(transaction: Transaction, change: SessionChange) -> SessionRecor
     """A change that alters nothing leaves the open trial alone, so a retry does no harm."""
     old = transaction.config
     new = _changed_config(old, change)
+    require_affordable(new)
     if differing := [name for name in Config.model_fields if getattr(old, name) != getattr(new, name)]:
         transaction.reconfigure(new)
         supersede_open_trial(transaction)

@@ -1,8 +1,10 @@
-"""Probes for whatever supervises the service."""
+"""Probes and metrics for whatever supervises the service."""
 
 from typing import Literal
 
 from fastapi import APIRouter, Request
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
 
 from service.storage.queries import ping
@@ -26,3 +28,9 @@ async def ready(request: Request) -> Health:
     """The database answers too."""
     await dispatcher(request).query(ping)
     return Health(status="ok")
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def metrics(request: Request) -> PlainTextResponse:
+    """This replica's counts and latencies since it started, for Prometheus."""
+    return PlainTextResponse(request.app.state.metrics.exposition(), media_type=CONTENT_TYPE_LATEST)

@@ -12,6 +12,7 @@ from service.schemas.sessions import ResetReply, ResetRequest, Session, SessionC
 from service.storage import queries
 from service.storage.database import Database
 from service.web.dispatcher import dispatcher
+from service.web.guard import require_session, sole_session
 from service.web.json_body import JsonRoute
 
 router = APIRouter(prefix="/v1/sessions", tags=["sessions"], route_class=JsonRoute)
@@ -20,6 +21,7 @@ router = APIRouter(prefix="/v1/sessions", tags=["sessions"], route_class=JsonRou
 @router.post("", status_code=201, responses={200: {"model": Session, "description": "It exists already."}})
 async def create_session(definition: SessionDefinition, request: Request, response: Response) -> Session:
     """Create a session. The same body again gives 200, and another body with the same name 409."""
+    require_session(request, definition.name)
     session, is_new = await dispatcher(request).query(sessions.create, definition)
     response.status_code = HTTPStatus.CREATED if is_new else HTTPStatus.OK
     response.headers["Location"] = f"{router.prefix}/{quote(session.name)}"
@@ -28,10 +30,10 @@ async def create_session(definition: SessionDefinition, request: Request, respon
 
 @router.get("")
 async def list_sessions(request: Request, cursor: SessionName | None = None, limit: PageSize = 100) -> SessionPage:
-    """Sessions in the order of their names."""
+    """Sessions in the order of their names. A plant's token sees only its own."""
 
     def read(database: Database) -> SessionPage:
-        rows, following = queries.list_sessions(database, cursor, limit)
+        rows, following = queries.list_sessions(database, cursor, limit, sole_session(request))
         return SessionPage(items=[Session.from_row(row) for row in rows], next=following)
 
     return await dispatcher(request).query(read)

@@ -15,9 +15,18 @@ _REMEDIES = {
     "model_type": _SEND_AN_OBJECT,
     "model_attributes_type": _SEND_AN_OBJECT,
 }
+# Pydantic gives no location for a rule that spans several fields of a configuration.
+_FIELD_BY_OPENING = {"backup": "backup", "this strategy has no safety": "constraints", "input_scales": "strategy"}
 
 
 def explain(error: Mapping[str, Any], location: Sequence[str | int]) -> tuple[str, str]:
     """The dotted field and the remedy. The value is not repeated: it may be huge, or NaN."""
-    field = ".".join(str(part) for part in location if part != "[key]") or "body"
-    return field[:_LONGEST_FIELD], _REMEDIES.get(error["type"]) or error["msg"].removeprefix("Value error, ")
+    path = [str(part) for part in location if part != "[key]"]
+    remedy = _REMEDIES.get(error["type"]) or error["msg"].removeprefix("Value error, ")
+    cause = error.get("ctx", {}).get("error")
+    # The core's InputError, known by its attributes since importing it would load torch into every command.
+    if hasattr(cause, "field"):
+        path, remedy = [*path, cause.field], cause.message
+    else:
+        path += [field for opening, field in _FIELD_BY_OPENING.items() if remedy.startswith(opening)]
+    return (".".join(path) or "body")[:_LONGEST_FIELD], remedy

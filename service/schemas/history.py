@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from tuner_core.results import EventKind, Mode, Status
+from tuner_core import EventKind, Mode, Status
 
 
 class Trial(BaseModel):

@@ -3,13 +3,13 @@
 import json
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, computed_field, model_validator
 
 from service.schemas.fields import Body, Key, Number, SessionName, Time, Timeout, as_list, without_absent
-from tuner_core import Config
-from tuner_core.results import Mode, Status
+from service.schemas.workload import require_affordable
+from tuner_core import Config, Mode, Status, Tuner
 
 _DEFINITION_EXAMPLE: dict[str, Any] = {
     "name": "pump-7",
@@ -36,6 +36,11 @@ class SessionDefinition(Config):
             return body
         lists = ("parameters", "constraints")
         return {name: as_list(value) if name in lists else value for name, value in without_absent(body).items()}
+
+    @model_validator(mode="after")
+    def _is_affordable(self) -> Self:
+        require_affordable(self)
+        return self
 
     def to_config(self) -> Config:
         return Config(**{name: getattr(self, name) for name in Config.model_fields})
@@ -103,6 +108,12 @@ class Session(Config):
     last_change_trial: int | None
     last_change_at: datetime | None
     last_violation_trial: int | None
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def guarantee(self) -> Literal["formal", "calibrated"]:
+        """Whether "safe" rests on constants that you supplied, or on a model fitted to the readings."""
+        return Tuner(self).guarantee
 
     @classmethod
     def from_row(cls, row: Mapping[Any, Any]) -> Self:

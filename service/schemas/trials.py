@@ -6,7 +6,7 @@ import json
 from pydantic import BaseModel, ConfigDict, Field
 
 from service.schemas.fields import Body, Key, Label, Note, Number, Reading, Time, TrialNumber
-from tuner_core.results import Mode, Status
+from tuner_core import Mode, Status
 
 
 class Report(Body):

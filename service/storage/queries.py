@@ -50,9 +50,10 @@ def read_session(database: Database, name: str) -> SessionRecord:
     return SessionRecord(**row)
 
 
-def list_sessions(database: Database, cursor: str | None, limit: int) -> Rows:
+def list_sessions(database: Database, cursor: str | None, limit: int, only: str | None = None) -> Rows:
+    query = _SUMMARIES if only is None else _SUMMARIES.where(sessions.c.name == only)
     with database.connect() as connection:
-        return _page(connection, _SUMMARIES, sessions.c.name, cursor, limit, descending=False)
+        return _page(connection, query, sessions.c.name, cursor, limit, descending=False)
 
 
 def list_trials(database: Database, name: str, cursor: int | None, limit: int, descending: bool) -> Rows:

@@ -26,6 +26,8 @@ class _Unconverted(UserDefinedType[float]):
 
 
 EXACT_DOUBLE: Double[float] = Double().with_variant(_Unconverted(), "sqlite")
+# Sorted by code point on either database, whatever its locale.
+NAME = Text().with_variant(Text(collation="C"), "postgresql")
 
 metadata = MetaData()
 
@@ -33,7 +35,7 @@ sessions = Table(
     "sessions",
     metadata,
     Column("id", Integer, primary_key=True),
-    Column("name", Text, nullable=False),
+    Column("name", NAME, nullable=False),
     Column("version", BigInteger, nullable=False),
     Column("created_at", Double, nullable=False),
     Column("updated_at", Double, nullable=False),
@@ -100,4 +102,16 @@ events = Table(
     Column("signal", Text),
     Column("residual", Double),
     Column("threshold", Double),
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("name", NAME, primary_key=True),
+    Column("digest", Text, nullable=False),
+    Column("role", Text, nullable=False),
+    # A name and no foreign key, so that a controller can create its own session.
+    Column("session", Text),
+    Column("created_at", Double, nullable=False),
+    Index("tokens_by_digest", "digest", unique=True),
 )

@@ -85,8 +85,9 @@ class Transaction:
 
     def _finish(self) -> bool:
         """Whether there is anything to store."""
-        if "tuner" in vars(self):
-            self.session.state = self.tuner.dump_state()
+        # Most suggestions leave the state as it is, and it is by far the largest column.
+        if "tuner" in vars(self) and (state := self.tuner.dump_state()) != self.session.state:
+            self.session.state = state
         return vars(self.session) != self._loaded or any(vars(new) != old for new, old in self._loaded_trials.values())
 
     def _is_current(self) -> bool:
@@ -108,11 +109,12 @@ class Transaction:
         return True
 
 
-def transact(database: Database, name: str, work: Callable[[Transaction], T]) -> T:
+def transact(database: Database, name: str, work: Callable[[Transaction], T], *, patient: bool = True) -> T:
     """Runs `work` on one session as if nothing else ran, and returns once its changes are durable.
 
     `work` starts again if another process changes the session meanwhile, so it must have no other effects.
     The last attempt holds the lock throughout, which lets slow work finish on a busy session.
+    Unless `patient`, a long wait for that lock raises `LockedElsewhere`.
     """
     with database.connect() as connection:
         for _ in range(database.unlocked_attempts):
@@ -131,7 +133,7 @@ def transact(database: Database, name: str, work: Callable[[Transaction], T]) ->
             elif transaction._is_current():
                 return result
 
-        with database.writing(connection):
+        with database.writing(connection, patient=patient):
             transaction = Transaction(connection, name)
             result = work(transaction)
             if transaction._finish():

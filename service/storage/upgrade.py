@@ -19,7 +19,7 @@ def upgrade_schema(database: Database) -> str:
     config.set_main_option("script_location", str(_migrations_folder()).replace("%", "%%"))
     newest_first = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
     try:
-        with database.connect() as connection, database.writing(connection):
+        with database.connect() as connection, database.migrating(connection):
             found = MigrationContext.configure(connection).get_current_revision()
             if found is not None and found not in newest_first:
                 raise SetupError(
@@ -29,8 +29,12 @@ def upgrade_schema(database: Database) -> str:
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
     except DBAPIError as error:
-        raise SetupError(f"cannot use {database.label} ({error.orig}); check --database") from error
+        raise unusable(database, error) from error
     return newest_first[0]
+
+
+def unusable(database: Database, error: DBAPIError) -> SetupError:
+    return SetupError(f"cannot use {database.label} ({error.orig}); check --database")
 
 
 def _migrations_folder() -> Path:

@@ -1,30 +1,35 @@
-"""Keeps other sites' pages from using the service through a visitor's browser."""
+"""Tells a program on this machine from a web page or a proxy that has found its way to the port."""
 
 from http import HTTPStatus
 
 from starlette.datastructures import Headers
-from starlette.types import ASGIApp, Receive, Scope, Send
 
-from service.web.problems import problem
+from service.access import is_loopback
+from service.errors import Refusal
+
+_PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip")
 
 
-class SameOriginOnly:
+def refuse_foreign_origin(headers: Headers) -> None:
     """Bodies count as JSON whatever their type, so a browser would send them without asking first.
 
     It does name the page's origin in every such request, and other clients name none.
     """
-
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        app = self._app
-        if scope["type"] == "http" and _is_foreign(Headers(scope=scope)):
-            detail = "Origin: pages of another origin may not call this service; call it from a program"
-            app = problem(HTTPStatus.FORBIDDEN, detail, "Origin")
-        await app(scope, receive, send)
-
-
-def _is_foreign(headers: Headers) -> bool:
     origin, host = headers.get("origin"), headers.get("host", "").lower()
-    return origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}")
+    if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
+        raise Refusal(
+            HTTPStatus.FORBIDDEN, "Origin", "pages of another origin may not call this service; call it from a program"
+        )
+
+
+def refuse_foreign_host(headers: Headers) -> None:
+    """A site that points its own name at loopback has the same origin, but still sends that name."""
+    # HTTP/1.0 clients may name no host. Browsers always do.
+    host = headers.get("host", "localhost")
+    name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+    if not is_loopback(name):
+        raise Refusal(HTTPStatus.FORBIDDEN, "Host", "without a token, call this service as localhost or 127.0.0.1")
+
+
+def is_forwarded(headers: Headers) -> bool:
+    return any(name in headers for name in _PROXY_HEADERS)

@@ -8,7 +8,7 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import DBAPIError, InterfaceError, InternalError, OperationalError
 from starlette.exceptions import HTTPException
 
 from service.errors import Refusal
@@ -17,6 +17,13 @@ from tuner_core import InputError
 
 _MEDIA_TYPE = "application/problem+json"
 _MOST_FAULTS = 3
+_HEADERS_BY_STATUS = {
+    HTTPStatus.UNAUTHORIZED: {"WWW-Authenticate": "Bearer"},
+    HTTPStatus.TOO_MANY_REQUESTS: {"Retry-After": "1"},
+    HTTPStatus.SERVICE_UNAVAILABLE: {"Retry-After": "1"},
+}
+# PostgreSQL reports a write to a standby, as during a failover, as an internal error.
+DATABASE_FAILURES = (OperationalError, InterfaceError, InternalError)
 _log = logging.getLogger(__name__)
 
 
@@ -40,10 +47,20 @@ def problem(status: int, detail: str, field: str | None = None, headers: Mapping
     return Response(document.model_dump_json(), status, headers, _MEDIA_TYPE)
 
 
+def refusal_problem(refusal: Refusal) -> Response:
+    return problem(refusal.status, str(refusal), refusal.field, _HEADERS_BY_STATUS.get(refusal.status))
+
+
+def database_problem(error: DBAPIError) -> Response:
+    _log.error("The database failed: %s", error.orig)
+    message = "the database is not available; send the same request again shortly"
+    return refusal_problem(Refusal(HTTPStatus.SERVICE_UNAVAILABLE, None, message))
+
+
 def report_errors_as_problems(app: FastAPI) -> None:
     @app.exception_handler(Refusal)
     async def refused(_request: Request, error: Refusal) -> Response:
-        return problem(error.status, str(error), error.field)
+        return refusal_problem(error)
 
     @app.exception_handler(InputError)
     async def refused_by_tuner(_request: Request, error: InputError) -> Response:
@@ -61,11 +78,11 @@ def report_errors_as_problems(app: FastAPI) -> None:
     async def not_routed(_request: Request, error: HTTPException) -> Response:
         return problem(error.status_code, f"{error.detail}; /docs lists the routes", headers=error.headers)
 
-    @app.exception_handler(OperationalError)
-    async def database_failed(_request: Request, error: OperationalError) -> Response:
-        _log.error("The database failed: %s", error.orig)
-        detail = "the database is not available; send the same request again shortly"
-        return problem(HTTPStatus.SERVICE_UNAVAILABLE, detail, headers={"Retry-After": "1"})
+    async def database_failed(_request: Request, error: DBAPIError) -> Response:
+        return database_problem(error)
+
+    for failure in DATABASE_FAILURES:
+        app.exception_handler(failure)(database_failed)
 
     @app.exception_handler(Exception)
     async def crashed(_request: Request, _error: Exception) -> Response:

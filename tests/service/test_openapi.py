@@ -1,3 +1,5 @@
+import re
+
 from tests.support.api import accepted
 
 
@@ -18,3 +20,11 @@ def test_every_route_documents_its_errors_as_problems(http):
     for operation in (operation for path in paths.values() for operation in path.values()):
         assert "422" not in operation["responses"]
         assert list(operation["responses"]["4XX"]["content"]) == ["application/problem+json"]
+
+
+def test_the_docs_page_loads_nothing_from_another_host(http):
+    addresses = re.findall(r'(?:src|href)="([^"]+)"', http.get("/docs").text)
+    assert any(address.endswith(".js") for address in addresses)
+    for address in addresses:
+        assert address.startswith("/docs/")
+        assert http.get(address).status_code == 200

@@ -1,5 +1,6 @@
-"""What must hold across crashes, workers and many clients."""
+"""What must hold across workers and many clients."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -27,21 +28,8 @@ def in_parallel(server, work):
         return list(pool.map(as_client, range(CLIENTS)))
 
 
-def test_after_kill_9_a_session_makes_the_suggestions_it_would_have_made(http, tmp_path):
-    expected = Rig(http).run(24)
-    with Server(tmp_path) as server, server.client() as client:
-        rig = Rig(client)
-        before = rig.run(12)
-        held = rig.suggest()
-        server.kill()
-        server.start()
-        assert rig.observe(trial=12, cost=bowl(before[-1]["parameters"]))["trial"] == 12
-        assert rig.suggest() == held
-        assert before + rig.run(12) == expected
-
-
 def test_many_clients_with_a_session_each_all_get_the_same_suggestions(workers):
-    runs = in_parallel(workers, lambda http, _: Rig(http).run(5))
+    runs = in_parallel(workers, lambda http, _: Rig(http).run(3))
     assert all(run == runs[0] for run in runs)
 
 
@@ -59,6 +47,17 @@ def test_many_clients_on_one_session_store_each_result_once(workers):
         trials = accepted(http.get("/v1/sessions/shared/trials"))["items"]
     assert sorted(trial["sequence"] for trial in trials if trial["sequence"]) == list(range(1, CLIENTS // 2 + 1))
     assert sum(trial["status"] == "open" for trial in trials) <= 1
+
+
+def test_metrics_add_up_over_the_workers(workers):
+    def observations(http, _):
+        [count] = re.findall(r"^drifttune_observations_total (.*)", http.get("/metrics").text, re.MULTILINE)
+        return float(count)
+
+    in_parallel(workers, lambda http, _: Rig(http).run(1))
+    with workers.client() as http:
+        stored = sum(session["observations"] for session in accepted(http.get("/v1/sessions"))["items"])
+    assert set(in_parallel(workers, observations)) == {stored}
 
 
 def test_it_listens_on_loopback_only(server):

@@ -57,6 +57,7 @@ def test_a_paused_session_hands_out_its_best_gains_and_still_learns(rig):
         ({"parameters": [{"name": "ki", "start": 3}]}, "parameters.0"),
         ({"constraints": [{"name": "peak"}]}, "constraints.0"),
         ({"constraints": [{"name": "peak", "maximum": 3}]}, "constraints.0.maximum"),
+        ({"backup": {"kp": 4}}, "backup"),
         ({"confidence": 2}, "confidence"),
         ({"paused": None}, "paused"),
         ({"goal": "maximize"}, "goal"),

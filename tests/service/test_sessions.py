@@ -11,6 +11,12 @@ def test_creating_again_is_harmless_and_another_body_conflicts(http):
     assert "seed" in refused(http.post("/v1/sessions", json=body | {"seed": 5}), 409, "name")
 
 
+def test_a_session_says_what_its_safety_rests_on(http, rig):
+    known = {"kind": "exact", "length_scale": 0.3, "noise_variance": 0.01, "scaling": "none"}
+    formal = Rig(http, strategy={"surrogate": known, "safety": {"kind": "frequentist", "norm_bound": 2}})
+    assert (rig.get()["guarantee"], formal.get()["guarantee"]) == ("calibrated", "formal")
+
+
 def test_a_restarting_controller_does_not_undo_a_change(http, rig):
     accepted(rig.patch(paused=True))
     again = http.post("/v1/sessions", json=rig.definition)
@@ -37,6 +43,10 @@ def test_names_stay_text(http, name):
         ({"parameters": [GAINS[0], GAINS[0]]}, "parameters"),
         ({"strategy": "best"}, "strategy"),
         ({"trial_timeout": 0}, "trial_timeout"),
+        ({"backup": {"kp": 4}}, "backup"),
+        ({"backup": {"kp": 4, "ki": 9}}, "backup"),
+        ({"strategy": "gp-ucb", "constraints": [{"name": "peak", "max": 1}]}, "constraints"),
+        ({"strategy": {"surrogate": {"kind": "exact", "input_scales": [1]}}}, "strategy"),
     ],
 )
 def test_a_bad_definition_names_the_field(http, fields, field):

@@ -1,6 +1,9 @@
 """Short ways to drive one session over HTTP."""
 
+import asyncio
 from uuid import uuid4
+
+import httpx
 
 GAINS = [{"name": "kp", "low": 0.5, "high": 20, "start": 4}, {"name": "ki", "low": 0.0, "high": 1, "start": 0.3}]
 
@@ -26,6 +29,24 @@ def refused(response, status, field):
     assert list(document) == ["type", "title", "status", "detail", "field"]
     assert (document["status"], document["field"]) == (status, field), document
     return document["detail"]
+
+
+class _InProcess(httpx.BaseTransport):
+    def __init__(self, app):
+        self._transport = httpx.ASGITransport(app, raise_app_exceptions=False)
+
+    def handle_request(self, request):
+        async def exchange():
+            response = await self._transport.handle_async_request(request)
+            return httpx.Response(response.status_code, headers=response.headers, content=await response.aread())
+
+        request.read()
+        return asyncio.run(exchange())
+
+
+def in_process(app, **options):
+    """A client of the real app without the seconds that a server takes to start. Use it from one thread."""
+    return httpx.Client(transport=_InProcess(app), base_url="http://127.0.0.1", **options)
 
 
 class Rig:

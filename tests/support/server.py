@@ -27,24 +27,50 @@ def wait_until(condition, what):
         time.sleep(0.05)
 
 
+def bearer(token):
+    return {"Authorization": f"Bearer {token}"} if token else {}
+
+
+def client_for(url, token=None):
+    # There is no TLS here, and loading certificates is slow.
+    return httpx.Client(base_url=url, headers=bearer(token), timeout=PATIENCE_SECONDS, trust_env=False, verify=False)
+
+
+def is_ready(url):
+    try:
+        with client_for(url) as http:
+            return http.get("/readyz").is_success
+    except httpx.TransportError:
+        return False
+
+
 class Server:
     """`drifttune serve` on loopback. Starting it again keeps the port and the database."""
 
-    def __init__(self, folder, *options, database=None):
+    def __init__(self, folder, *options, database=None, token=None):
         self.database = database or f"sqlite:///{folder / 'tuning.db'}"
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.log = folder / f"server-{self.port}.log"
         self.process = None
+        self.token = token
         self._options = options
 
     def start(self):
+        self.launch()
+        return self.wait()
+
+    def launch(self):
         command = [sys.executable, "-m", "service", "serve", "--port", str(self.port), "--database", self.database]
         environment = {name: value for name, value in os.environ.items() if not name.startswith("DRIFTTUNE_")}
+        if self.token:
+            environment["DRIFTTUNE_TOKEN"] = self.token
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
                 [*command, *self._options], cwd=ROOT, env=environment, stdout=log, stderr=subprocess.STDOUT
             )
+
+    def wait(self):
         try:
             wait_until(self._has_started, "the server answers")
         except BaseException:
@@ -53,8 +79,7 @@ class Server:
         return self
 
     def client(self):
-        # There is no TLS here, and loading certificates is slow.
-        return httpx.Client(base_url=self.url, timeout=PATIENCE_SECONDS, trust_env=False, verify=False)
+        return client_for(self.url, self.token)
 
     def kill(self):
         """As `kill -9` does."""
@@ -71,11 +96,7 @@ class Server:
     def _has_started(self):
         if self.process.poll() is not None:
             raise RuntimeError(f"the server exited:\n{self.log.read_text()}")
-        try:
-            with self.client() as http:
-                return http.get("/readyz").is_success
-        except httpx.TransportError:
-            return False
+        return is_ready(self.url)
 
     def __enter__(self):
         return self.start()

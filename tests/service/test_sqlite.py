@@ -1,12 +1,12 @@
-import pytest
-from sqlalchemy import event, func, select
-from sqlalchemy.exc import IntegrityError
+"""What only SQLite needs: work on a session is first tried without the one write lock."""
 
-from service.errors import Refusal
+import pytest
+from sqlalchemy import event
+
 from service.operations import sessions, trials
 from service.schemas.sessions import SessionDefinition
 from service.schemas.trials import Report
-from service.storage import queries, tables
+from service.storage import queries
 from service.storage.transaction import transact
 from tests.support.api import definition
 
@@ -62,28 +62,6 @@ def test_work_on_a_deleted_session_does_not_land_in_its_successor(database):
         return transaction.session.created_at
 
     assert [transact(database, "pump", work)] == successors
-
-
-def test_a_write_that_fails_halfway_stores_nothing(database):
-    before = queries.read_session(database, "pump")
-
-    def work(transaction):
-        observe(transaction)
-        transaction.add_event(None, kind=None, message="has no kind")
-
-    with pytest.raises(IntegrityError):
-        transact(database, "pump", work)
-    assert queries.read_session(database, "pump") == before
-    assert transact(database, "pump", observe).trial == 1
-
-
-def test_deleting_leaves_no_rows(database):
-    transact(database, "pump", observe)
-    queries.delete_session(database, "pump")
-    with database.connect() as connection:
-        assert connection.scalar(select(func.count()).select_from(tables.trials)) == 0
-    with pytest.raises(Refusal):
-        transact(database, "pump", observe)
 
 
 def test_a_step_looks_rows_up_by_their_whole_key(database):

@@ -1,0 +1,53 @@
+"""What the rest of the service needs from any kind of database."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+from sqlalchemy import Connection, Engine
+
+MAX_CONNECTIONS = 12
+LOCK_WAIT_SECONDS = 30
+
+
+class LockedElsewhere(Exception):
+    """An impatient transaction met another process's lock, and was undone."""
+
+
+class Database(ABC):
+    """Outside `writing`, each statement stands alone and sees whatever is committed."""
+
+    unlocked_attempts: int
+    """How often work on a session is tried without its lock."""
+
+    def __init__(self, engine: Engine, label: str) -> None:
+        self._engine = engine
+        self.label = label  # fit for a log: it holds no password
+
+    def connect(self) -> Connection:
+        return self._engine.connect()
+
+    @abstractmethod
+    def writing(self, connection: Connection, *, patient: bool = True) -> AbstractContextManager[None]:
+        """A transaction that is on disk when the block ends, or else undone.
+
+        Unless `patient`, it may raise `LockedElsewhere` rather than wait long for one session.
+        """
+
+    def migrating(self, connection: Connection) -> AbstractContextManager[None]:
+        """A transaction that no other migration runs beside."""
+        return self.writing(connection)
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+
+@contextmanager
+def committing(connection: Connection, begin: str) -> Iterator[None]:
+    try:
+        connection.exec_driver_sql(begin)
+        yield
+        connection.commit()
+    except BaseException:
+        connection.rollback()
+        raise

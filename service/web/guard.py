@@ -1,0 +1,111 @@
+"""Checks every request's rights before it is routed, so that no route can forget to."""
+
+import hmac
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from service.access import AccessPolicy
+from service.errors import Refusal
+from service.storage.tokens import Grant, digest_of, find_grant
+from service.web.dispatcher import Dispatcher
+from service.web.origin import is_forwarded, refuse_foreign_host, refuse_foreign_origin
+from service.web.problems import DATABASE_FAILURES, database_problem, refusal_problem
+
+_PUBLIC_PATHS = ("/", "/favicon.ico", "/healthz", "/readyz", "/docs", "/openapi.json")
+_PUBLIC_FOLDERS = ("/static/", "/docs/")
+_READING = ("GET", "HEAD")
+_LOCAL_USER = Grant("(loopback)", "admin")
+_ADMIN = Grant("(DRIFTTUNE_TOKEN)", "admin")
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, policy: AccessPolicy, dispatcher: Dispatcher) -> None:
+        self._app, self._policy, self._dispatcher = app, policy, dispatcher
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        app = self._app
+        if scope["type"] == "http":
+            try:
+                await self._admit(scope)
+            except Refusal as refusal:
+                app = refusal_problem(refusal)
+            except DATABASE_FAILURES as error:
+                app = database_problem(error)
+        await app(scope, receive, send)
+
+    async def _admit(self, scope: Scope) -> None:
+        headers, method, path = Headers(scope=scope), scope["method"], scope["path"]
+        public = method in _READING and (path in _PUBLIC_PATHS or path.startswith(_PUBLIC_FOLDERS))
+        scheme, _, token = headers.get("authorization", "").partition(" ")
+        if scheme.lower() == "bearer" and token.strip() and not public:
+            grant = await self._identify(token.strip())
+        else:
+            refuse_foreign_origin(headers)
+            if not self._policy.token_required:
+                refuse_foreign_host(headers)
+            if public:
+                return
+            if self._policy.token_required or is_forwarded(headers):
+                raise Refusal(HTTPStatus.UNAUTHORIZED, "Authorization", "send a token, as in Bearer TOKEN")
+            grant = _LOCAL_USER
+        scope["auth"] = grant
+        if not _allows(grant, method, path):
+            raise _forbidden(grant)
+
+    async def _identify(self, token: str) -> Grant:
+        digest = digest_of(token)
+        if hmac.compare_digest(digest, self._policy.admin_digest or ""):
+            return _ADMIN
+        # Not cached, so that a revocation holds at once on every replica.
+        if grant := await self._dispatcher.query(find_grant, digest):
+            return grant
+        raise Refusal(HTTPStatus.UNAUTHORIZED, "Authorization", "this token is unknown or revoked; ask for a new one")
+
+
+def sole_session(request: Request) -> str | None:
+    """The only session that the caller may know of, or None if all are open to them."""
+    return request.auth.session
+
+
+def require_session(request: Request, name: str) -> None:
+    """For a route that takes the session's name from its body."""
+    if sole_session(request) not in (None, name):
+        raise _forbidden(request.auth)
+
+
+def document_tokens(app: FastAPI) -> None:
+    """Gives /docs its Authorize button, without a dependency that would run on every request."""
+    describe = app.openapi
+
+    def describe_with_tokens() -> dict[str, Any]:
+        document = describe()
+        document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        document["security"] = [{"token": []}, {}]
+        return document
+
+    app.openapi = describe_with_tokens  # type: ignore[method-assign]
+
+
+def _allows(grant: Grant, method: str, path: str) -> bool:
+    match grant.role, path.split("/")[1:]:
+        case "admin", _:
+            return True
+        case "read-only", ["v1", "sessions", _, "check"]:
+            return True
+        case "read-only", _:
+            return method in _READING
+        case "plant", ["v1", "sessions"]:
+            # Listing and creating, whose routes ask `sole_session` and `require_session`.
+            return True
+        case "plant", ["v1", "sessions", name, *_]:
+            return name == grant.session
+    return False
+
+
+def _forbidden(grant: Grant) -> Refusal:
+    reach = "can only read" if grant.session is None else f"is good only for the session {grant.session!r}"
+    return Refusal(HTTPStatus.FORBIDDEN, "Authorization", f"this token {reach}; send one with more rights")
