@@ -13,7 +13,7 @@ serve: .venv/.has-product
 	$(BIN)/drifttune serve $(ARGS)
 
 bench: .venv/.has-bench
-	$(BIN)/python -m benchmarks $(or $(ARGS),pendulum)
+	$(BIN)/python -m benchmarks $(or $(ARGS),pendulum --seeds 5 --no-write)
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.bench import Bench
+from benchmarks.bench import Bench, NothingStored
 from benchmarks.methods import RIVALS, named_method
 from benchmarks.problems import all_problems
 from benchmarks.report import overview, page_of, rewrite_block
@@ -26,6 +26,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.option("--first-seed", type=click.IntRange(min=0), default=0, help="Tune on other seeds than you report.")
 @click.option("--jobs", type=click.IntRange(min=1), default=1, show_default=True, help="Processes to run on.")
 @click.option("--keep-stale", is_flag=True, help="Reuse results although the code that made them has changed.")
+@click.option("--stored-only", is_flag=True, help="Run nothing; report the stored runs, however few.")
 @click.option("--discard", multiple=True, metavar="METHOD", help="First delete this method's stored results.")
 @click.option("--write/--no-write", default=True, help="Whether tables go into the docs as well.")
 @click.option("--runs", type=FOLDER, default=ROOT / "benchmarks" / "runs", help="Where results are stored.")
@@ -38,6 +39,7 @@ def main(
     first_seed: int,
     jobs: int,
     keep_stale: bool,
+    stored_only: bool,
     discard: tuple[str, ...],
     write: bool,
     runs: Path,
@@ -48,7 +50,7 @@ def main(
     Finished runs are stored, so the same command resumes after an interruption.
     """
     use_one_thread()
-    bench = Bench(RunStore(runs, keep_stale), jobs, seeds, first_seed)
+    bench = Bench(RunStore(runs, keep_stale), jobs, seeds, first_seed, stored_only)
     if not (tables or problems or discard):
         tables = tuple(table_names())
     try:
@@ -56,13 +58,16 @@ def main(
         bench.store.discard(discard)
     except ValueError as error:
         raise click.ClickException(str(error)) from error
-    if problems:
-        click.echo(overview(bench.runs(product(problems, map(named_method, methods)), seeds=3)))
-    for table in tables:
-        markdown = build_table(table, bench)
-        click.echo(f"\n{markdown}\n")
-        if write:
-            rewrite_block(pages[table], table, markdown)
+    try:
+        if problems:
+            click.echo(overview(bench.runs(product(problems, map(named_method, methods)), seeds=3, allow_empty=True)))
+        for table in tables:
+            markdown = build_table(table, bench)
+            click.echo(f"\n{markdown}\n")
+            if write:
+                rewrite_block(pages[table], table, markdown)
+    except NothingStored as error:
+        raise click.ClickException(str(error)) from error
 
 
 if __name__ == "__main__":

@@ -16,20 +16,36 @@ Job = tuple[str, Method, int]
 Results = dict[tuple[str, str], list[Run]]
 
 
+class NothingStored(LookupError):
+    """A figure was asked of the stored runs alone, and has none behind it."""
+
+
 @dataclass(frozen=True)
 class Bench:
-    """What a table gets. `seeds`, if given, overrides every table's own number."""
+    """What a table gets. `seeds`, if given, overrides every table's own number.
+
+    With `stored_only` nothing is run, so pairs may have different numbers of runs.
+    """
 
     store: RunStore
     jobs: int = 1
     seeds: int | None = None
     first_seed: int = 0
+    stored_only: bool = False
 
     def seed_range(self, seeds: int) -> range:
         return range(self.first_seed, self.first_seed + (self.seeds or seeds))
 
-    def runs(self, pairs: Iterable[tuple[str, Method]], seeds: int) -> Results:
-        """Each method on its problem, keyed by (problem, method's name), in the order of the seeds."""
+    def require_running(self) -> None:
+        """For a table that measures afresh each time."""
+        if self.stored_only:
+            raise NothingStored("timings are not stored; name other tables, or drop --stored-only")
+
+    def runs(self, pairs: Iterable[tuple[str, Method]], seeds: int, allow_empty: bool = False) -> Results:
+        """Each method on its problem, keyed by (problem, method's name), in the order of the seeds.
+
+        `allow_empty` says that the caller can show a pair of which no run is stored.
+        """
         seed_range = self.seed_range(seeds)
         results: Results = {}
         fingerprints = {}
@@ -42,6 +58,12 @@ class Bench:
             stored = {seed: self.store.load(*key, seed, fingerprints[key]) for seed in seed_range}
             results[key] = [found for found in stored.values() if found]
             missing += [(problem, method, seed) for seed, found in stored.items() if not found]
+        if self.stored_only:
+            if not allow_empty and (empty := [key for key, runs in results.items() if not runs]):
+                raise NothingStored(f"no current run of {empty[0]} is stored; add --keep-stale or drop --stored-only")
+            return results
+        # Seed by seed, so that an interrupted benchmark has some runs of every pair.
+        missing.sort(key=lambda job: job[2])
         total = len(results) * len(seed_range)
         progress = tqdm(self._compute(missing), total=total, initial=total - len(missing), unit="run", mininterval=1)
         for (problem, method, _), finished in progress:

@@ -7,6 +7,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from benchmarks.bench import Results
+from benchmarks.runner import Run
+
+MISSING = "not run"
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -19,9 +22,23 @@ def mean_and_sd(values: Sequence[float], digits: int = 1) -> str:
     return f"{mean} ± {statistics.stdev(values):.{digits}f}" if len(values) > 1 else mean
 
 
+def regret_cell(runs: Sequence[Run], seeds: int) -> str:
+    """Regret with what it hides: unstable trials, broken limits, and having fewer runs than `seeds`."""
+    if not runs:
+        return MISSING
+    unstable, violations = sum(run.unstable for run in runs), sum(len(run.violations) for run in runs)
+    notes = [f"{count} {what}" for count, what in ((unstable, "unstable"), (violations, "over a limit")) if count]
+    if len(runs) < seeds:
+        notes.append(f"{len(runs)} of {seeds} seeds")
+    regret = mean_and_sd([run.regret for run in runs])
+    return f"{regret} ({', '.join(notes)})" if notes else regret
+
+
 def seeds_used(results: Results) -> str:
-    runs = next(iter(results.values()))
-    return f"seeds {runs[0].seed} to {runs[-1].seed}" if len(runs) > 1 else f"seed {runs[0].seed}"
+    seeds = sorted({run.seed for runs in results.values() for run in runs})
+    span = f"seeds {seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else f"seed {seeds[0]}"
+    fewest = min(map(len, results.values()))
+    return span if fewest > seeds[-1] - seeds[0] else f"{span} (as few as {fewest} of them for a figure)"
 
 
 def hardware() -> str:
@@ -30,9 +47,12 @@ def hardware() -> str:
 
 def overview(results: Results) -> str:
     """Every figure of every pair. Counts are totals over the seeds."""
-    header = ["Problem", "Method", "Regret", "Worst", "Unstable", "Violations", "Changes", "Fallbacks", "ms a step"]
+    counts = ["Unstable", "Violations", "Changes", "Fallbacks"]
+    header = ["Problem", "Method", "Regret", "Worst", *counts, "ms a step", "Seeds"]
     rows = []
     for (problem, method), runs in results.items():
+        if not runs:
+            continue
         regrets = [run.regret for run in runs]
         violations = [excess for run in runs for excess in run.violations]
         seconds = statistics.median(record.seconds for run in runs for record in run.records)
@@ -47,6 +67,7 @@ def overview(results: Results) -> str:
                 sum(len(run.times_of("change")) for run in runs),
                 sum(len(run.times_of("fallback")) for run in runs),
                 f"{1000 * seconds:.1f}",
+                len(runs),
             ]
         )
     return markdown_table(header, rows)

@@ -1,11 +1,12 @@
 """One method on one problem with one seed."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from benchmarks.methods import Method
 from benchmarks.problems import make_plant
-from plant_sims.plant import Episode
+from plant_sims.plant import Episode, Plant
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,11 @@ class Run:
 
 
 def run(problem: str, method: Method, seed: int) -> Run:
-    plant = make_plant(problem, seed)
+    return Run(seed, list(trials_of(make_plant(problem, seed), method)))
+
+
+def trials_of(plant: Plant, method: Method) -> Iterator[Record]:
     optimizer = method.start(plant, plant.earlier_episodes())
-    records = []
     for t in plant.tuned_trials:
         started = time.perf_counter()
         gains = optimizer.ask()
@@ -53,5 +56,4 @@ def run(problem: str, method: Method, seed: int) -> Run:
         simulated = time.perf_counter()
         events = optimizer.tell(episode)
         seconds = (asked - started) + (time.perf_counter() - simulated)
-        records.append(Record(**vars(episode), events=events, seconds=seconds))
-    return Run(seed, records)
+        yield Record(**vars(episode), events=events, seconds=seconds)

@@ -13,12 +13,16 @@ from pathlib import Path
 from benchmarks.methods import Method
 from benchmarks.problems import all_problems, make_plant
 from benchmarks.runner import Record, Run
+from plant_sims.oracle import Search
 from plant_sims.plant import Plant
+from plant_sims.wearing import WearingPlant
 
 
 def fingerprint(problem: str, method: Method) -> str:
     """Changes with the settings or the source of the plant and of the method."""
-    plant_classes = [cls for cls in type(make_plant(problem, 0)).__mro__ if issubclass(cls, Plant)]
+    plant_classes: list[type] = [cls for cls in type(make_plant(problem, 0)).__mro__ if issubclass(cls, Plant)]
+    if WearingPlant in plant_classes:
+        plant_classes.append(Search)
     sources = [*(Path(inspect.getfile(cls)) for cls in plant_classes), *method.sources]
     settings = re.sub(r" at 0x[0-9a-f]+", "", repr((all_problems()[problem], method.start)))
     digest = hashlib.sha256(settings.encode())

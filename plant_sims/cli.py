@@ -10,9 +10,14 @@ from typing import Any, get_args
 import click
 from matplotlib.backend_bases import FigureCanvasBase
 
+from plant_sims.carts import CartChain
+from plant_sims.dead_time import Criterion, DeadTimeProcess
 from plant_sims.demo import run_demo
+from plant_sims.drive import Commissioning, TwoMassDrive
 from plant_sims.pendulum import Box, Drift, Pendulum, Start
 from plant_sims.plant import Plant
+from plant_sims.temperature import TemperatureLoop
+from plant_sims.wearing import Wear
 from tuner_client import TunerError
 
 
@@ -37,9 +42,9 @@ def _writable_picture(_context: click.Context, _option: click.Parameter, path: P
 
 def plant_command(make_plant: Callable[..., Plant]) -> click.Command:
     """Make `plant-sim run NAME` from a function that takes `seed` and its own options, and returns the plant."""
-    kind = make_plant.__name__
+    kind = make_plant.__name__.replace("_", "-")
 
-    @run.command(context_settings={"auto_envvar_prefix": "DRIFTTUNE", "show_default": True})
+    @run.command(kind, context_settings={"auto_envvar_prefix": "DRIFTTUNE", "show_default": True})
     @click.option("--url", help="A running service. Without it, a local one is started and stopped.")
     @click.option("--token", help="The service's access token.")
     @click.option("--database", default="sqlite:///demo.db", help="The local service's database.")
@@ -59,7 +64,7 @@ def plant_command(make_plant: Callable[..., Plant]) -> click.Command:
         try:
             plant = make_plant(**settings)
             run_demo(kind, plant, url=url, token=token, database=database, strategy=strategy, plot=plot)
-        except (TunerError, ValueError, OSError) as error:
+        except (TunerError, ValueError, OSError, ImportError) as error:
             raise click.ClickException(str(error)) from error
         finally:
             signal.signal(signal.SIGTERM, previous)
@@ -82,3 +87,46 @@ def plant_command(make_plant: Callable[..., Plant]) -> click.Command:
 def pendulum(dimensions: str, **settings: Any) -> Plant:
     """A cart-pole whose bearing wears."""
     return Pendulum(dimensions=int(dimensions), **settings)
+
+
+def _wear_options(trials: int) -> Callable[[Callable[..., Plant]], Callable[..., Plant]]:
+    count = click.option("--trials", type=click.IntRange(min=1), default=trials, help="How many.")
+    drift = click.option("--drift", type=click.Choice(get_args(Wear)), default="gradual", help="How the plant wears.")
+    return lambda make_plant: count(drift(make_plant))
+
+
+@plant_command
+@_wear_options(trials=120)
+@click.option(
+    "--criterion",
+    type=click.Choice(get_args(Criterion)),
+    default="iae",
+    help="Integral of the absolute error, or settling time, which needs --drift steps or steady.",
+)
+@click.option("--noise", type=click.FloatRange(min=0, max=1), default=0.01, help="Relative scatter of the integral.")
+def dead_time(**settings: Any) -> Plant:
+    """PID on a process whose dead time grows."""
+    return DeadTimeProcess(**settings)
+
+
+@plant_command
+@_wear_options(trials=150)
+@click.option("--start", type=click.Choice(get_args(Commissioning)), default="tuned", help="The gains in use at first.")
+def drive(**settings: Any) -> Plant:
+    """A cascade of 7 gains on a two-mass drive whose coupling softens."""
+    return TwoMassDrive(**settings)
+
+
+@plant_command
+@_wear_options(trials=150)
+def carts(**settings: Any) -> Plant:
+    """State feedback of 12 gains on three carts, one of which is loaded."""
+    return CartChain(**settings)
+
+
+@plant_command
+@_wear_options(trials=120)
+@click.option("--max-overshoot", type=click.FloatRange(min=0, min_open=True), default=1.0, help="The limit, in °C.")
+def temperature(**settings: Any) -> Plant:
+    """PID on a heater that weakens. Needs drifttune[tclab]."""
+    return TemperatureLoop(**settings)

@@ -31,7 +31,7 @@ def run_demo(
         # In a log, every redraw stays.
         redraw = 0.1 if sys.stderr.isatty() else 5.0
         progress = stack.enter_context(
-            tqdm(total=len(plant.tuned_trials), desc=f"Tuning the {kind}", unit="trial", mininterval=redraw)
+            tqdm(total=len(plant.tuned_trials), desc=f"Tuning {kind}", unit="trial", mininterval=redraw)
         )
         for trial in tune(session, plant):
             trials.append(trial)
@@ -42,7 +42,7 @@ def run_demo(
     click.echo(f"\nRegret (cost above the true optimum, summed over {len(trials)} trials):")
     click.echo(_verdict("drifttune", plant, [trial.episode for trial in trials]))
     click.echo(_verdict("never retuning", plant, fixed))
-    plot_run(plant, trials, fixed, f"Tuning the {kind} with “{strategy}”", plot)
+    plot_run(plant, trials, fixed, f"Tuning {kind} with “{strategy}”", plot)
     click.echo(f"\nPlot:    {plot}\nSession: {name}")
 
 

@@ -20,7 +20,7 @@ BOXES = {
     "full": ((-3.5, -7.0, -62.5, -5.0), (-1.5, -4.0, -12.5, -1.0)),
     "reduced": ((-3.0, -6.0, -50.0, -4.0), (-2.0, -4.0, -25.0, -2.0)),
 }
-EARLIER_TRIALS = 30
+EARLIER_TRIALS, JUMP_AT = 30, 100
 COLD_START_ERROR = 0.1
 
 POLE_MASS, POLE_LENGTH, POLE_INERTIA, GRAVITY = 0.0804, 0.147, 0.5813e-3, 9.81
@@ -84,7 +84,7 @@ class Pendulum(Plant):
         if self.drift == "steady":
             return NEW_FRICTION
         if self.drift == "jump":
-            return NEW_FRICTION * (1.0 if t < 100 else 2.5)
+            return NEW_FRICTION * (1.0 if t < JUMP_AT else 2.5)
         if t < 50:
             return NEW_FRICTION
         if t <= 100:

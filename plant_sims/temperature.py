@@ -10,18 +10,18 @@ from plant_sims.plant import Gains, Measurement
 from plant_sims.wearing import Wear, WearingPlant
 from tuner_client.specs import Constraint, Parameter
 
-SETPOINT = 35.0
-SAMPLE_TIME, SAMPLES = 10.0, 50
-DRAUGHT_AT, DRAUGHT_COOLING = 25, 8.0
+SETPOINT = 30.0
+SAMPLE_TIME, SAMPLES = 15.0, 36
+DRAUGHT_AT, DRAUGHT_COOLING = 18, 12.0
 NEW_POWER, WORN_POWER = 200.0, 120.0
 # Both are constants inside `TCLabModel`, in °C.
 SENSOR_NOISE_SD, SENSOR_STEP = 0.043, 0.3223
 # The model's own 0.2 s is needlessly fine, as its fastest lag is 14 s.
-EULER_STEP = 2.0
+EULER_STEP = 1.5
 
 
 class TemperatureLoop(WearingPlant):
-    """Heat from 21 to 35 °C, then hold that in a cold draught.
+    """Heat from 21 to 30 °C, then hold that in a cold draught.
 
     The cost is the integral of the absolute error in °C·min. The metric `overshoot` is in °C.
     """
@@ -40,6 +40,7 @@ class TemperatureLoop(WearingPlant):
         # Even unsynced, the model begins at the wall clock's time.
         self._cold_lab.tlast = 0.0
         self._cold_lab.maxstep = EULER_STEP
+        # At the upper bounds, one step of the sensor already moves the heater by 14%.
         parameters = [
             Parameter(name="kp", low=1.0, high=30.0, start=5.0, scale="log"),
             Parameter(name="ki", low=0.005, high=0.3, start=0.035, scale="log"),

@@ -27,3 +27,15 @@ class Method:
     name: str
     start: Callable[[Plant, list[Episode]], Optimizer]
     sources: tuple[Path, ...] = ()
+
+
+def excesses(plant: Plant, episode: Episode) -> dict[str, float]:
+    """How far the readings lie beyond each side of each limit. An unstable trial is over by the limit's size."""
+    signals = {"cost": episode.cost, **episode.metrics}
+    found = {}
+    for constraint in plant.constraints:
+        value = signals.get(constraint["name"])
+        for side, limit, sign in (("max", constraint.get("max"), 1), ("min", constraint.get("min"), -1)):
+            if limit is not None:
+                found[f"{constraint['name']} {side}"] = (abs(limit) or 1.0) if value is None else sign * (value - limit)
+    return found

@@ -8,7 +8,7 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 from optuna.samplers import GPSampler, TPESampler
 from optuna.trial import TrialState
 
-from benchmarks.methods.base import Method
+from benchmarks.methods.base import Method, excesses
 from plant_sims.plant import Episode, Gains, Plant
 
 
@@ -43,13 +43,8 @@ class OptunaStudy:
         if not self._costs:
             self.study.tell(self._trial, state=TrialState.FAIL)
             return []
-        signals = {"cost": episode.cost, **episode.metrics}
-        for constraint in self._plant.constraints:
-            value = signals.get(constraint["name"])
-            for side, limit, sign in (("max", constraint.get("max"), 1), ("min", constraint.get("min"), -1)):
-                if limit is not None:
-                    excess = (abs(limit) or 1.0) if value is None else sign * (value - limit)
-                    self._trial.set_constraint(f"{constraint['name']} {side}", excess)
+        for name, excess in excesses(self._plant, episode).items():
+            self._trial.set_constraint(name, excess)
         worst = max(self._costs) if self._plant.goal == "minimize" else min(self._costs)
         self.study.tell(self._trial, worst if episode.cost is None else episode.cost)
         return []

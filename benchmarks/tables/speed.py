@@ -18,7 +18,7 @@ from benchmarks.report import hardware, markdown_table
 from plant_sims.local_service import local_service
 from plant_sims.plant import Plant
 from plant_sims.tuning import open_session, result_of
-from tuner_client import TunerClient
+from tuner_client import Session, TunerClient
 
 
 @dataclass
@@ -30,11 +30,26 @@ class Timings:
     peak_memory: int = 0
 
 
+def folder_on_disk() -> tempfile.TemporaryDirectory[str]:
+    """Not in the system's temporary folder, which may be in memory and make commits free."""
+    return tempfile.TemporaryDirectory(prefix=".speed-", dir=Path(__file__).parent.parent)
+
+
+def timed_step(session: Session, plant: Plant, t: int) -> float:
+    """Seconds to suggest and observe one trial, without its simulation."""
+    started = time.perf_counter()
+    suggestion = session.suggest()
+    suggesting = time.perf_counter() - started
+    result = result_of(plant.run(t, suggestion.parameters))
+    started = time.perf_counter()
+    session.observe(suggestion.trial, **result)
+    return suggesting + time.perf_counter() - started
+
+
 def measure(plants: list[Plant]) -> Timings:
     timings = Timings()
     with (
-        # Not the system's temporary folder, which may be in memory and make commits free.
-        tempfile.TemporaryDirectory(prefix=".speed-", dir=Path(__file__).parent.parent) as folder,
+        folder_on_disk() as folder,
         local_service(f"sqlite:///{folder}/speed.db") as service,
         TunerClient(service.url) as client,
     ):
@@ -42,13 +57,7 @@ def measure(plants: list[Plant]) -> Timings:
             session = open_session(client, f"speed-{index}", plant)
             study = OptunaStudy(plant, plant.earlier_episodes(), GPSampler)
             for t in tqdm(plant.tuned_trials, unit="trial", mininterval=1):
-                started = time.perf_counter()
-                suggestion = session.suggest()
-                suggesting = time.perf_counter() - started
-                result = result_of(plant.run(t, suggestion.parameters))
-                started = time.perf_counter()
-                session.observe(suggestion.trial, **result)
-                timings.over_http.append(suggesting + time.perf_counter() - started)
+                timings.over_http.append(timed_step(session, plant, t))
 
                 started = time.perf_counter()
                 gains = study.ask()
@@ -72,6 +81,7 @@ def peak_memory(pid: int) -> int:
 
 
 def build(bench: Bench) -> str:
+    bench.require_running()
     timings = measure([make_plant("pendulum-4d", seed) for seed in bench.seed_range(1)])
     ours, theirs = (1000 * np.percentile(times, [50, 99]) for times in (timings.over_http, timings.optuna_ask))
     rows = [
@@ -80,6 +90,7 @@ def build(bench: Bench) -> str:
     ]
     return (
         f"{markdown_table(['4D pendulum, paper start', 'Median', '99th percentile'], rows)}\n\n"
-        f"Optuna's median is {theirs[0] / ours[0]:.1f} times ours, over {len(timings.over_http)} trials each. "
+        f"Optuna's median is {theirs[0] / ours[0]:.1f} times ours, over {len(timings.over_http)} trials each, "
+        f"and {theirs[0] / ours[1]:.1f} times our 99th percentile, which includes the refits. "
         f"The server's memory peaked at {timings.peak_memory / 1e6:.0f} MB. Measured on {hardware()}."
     )
