@@ -10,9 +10,7 @@ from tuner_core.gp.belief import Belief
 from tuner_core.search import Loss
 
 
-def acquisition_loss(
-    settings: parts.LCB | parts.Improvement, belief: Belief, optimum: Array, trials_since_reset: int
-) -> Loss:
+def acquisition_loss(settings: parts.LCB | parts.Improvement, belief: Belief, optimum: Array, observed: int) -> Loss:
     """`optimum` is the point of lowest predicted cost."""
     if isinstance(settings, parts.Improvement):
         from tuner_core.gp.library import improvement_loss  # torch takes seconds to import
@@ -21,7 +19,7 @@ def acquisition_loss(
         return improvement_loss(belief, float(belief.mean(optimum[None])[0]), probability=settings.kind == "pi")
     beta = settings.beta
     if settings.schedule == "logarithmic":
-        beta *= math.log(settings.log_factor * (trials_since_reset + 1))
+        beta *= math.log(settings.log_factor * (observed + 1))
 
     def lower_bound(points: Array) -> Array:
         # Doubt about the level of the cost says nothing about where its optimum lies; `relative` leaves it out.

@@ -105,7 +105,7 @@ def _next_trial(outlook: Outlook) -> Array | None:
         known, width = np.vstack([outlook.known_safe, focus.optimum]), error_bound(outlook.cost, focus.belief)
         point = explore_safely(settings, focus.belief, width, outlook.safe, known, outlook.space, box, outlook.rng)
     else:
-        loss = acquisition_loss(settings, focus.belief, focus.optimum, history.state.since_reset)
+        loss = acquisition_loss(settings, focus.belief, focus.optimum, history.state.observed)
         point = outlook.search(box).minimise(loss, focus.optimum)
     return _approach(outlook, focus.optimum) if point is None else point
 
