@@ -2,13 +2,24 @@
 
 from tuner_client.client import TunerClient
 from tuner_client.errors import ServiceError, TunerError, UnreachableError
-from tuner_client.replies import Event, Receipt, Recommendation, SessionInfo, Step, Suggestion, Trial, Verdict
+from tuner_client.replies import (
+    Event,
+    ImportReport,
+    Receipt,
+    Recommendation,
+    SessionInfo,
+    Step,
+    Suggestion,
+    Trial,
+    Verdict,
+)
 from tuner_client.session import Session
 from tuner_client.specs import Constraint, Parameter
 
 __all__ = [
     "Constraint",
     "Event",
+    "ImportReport",
     "Parameter",
     "Receipt",
     "Recommendation",

@@ -13,6 +13,7 @@ import httpx
 from tuner_client.errors import ServiceError, UnreachableError
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.2, 30.0
+FILE_SECONDS = 600.0
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 TRY_AGAIN = (429, 502, 503, 504)
 
@@ -31,6 +32,7 @@ class Connection:
         if not (token.isascii() and token.isprintable()):
             raise ValueError("token must be one line of ASCII; copy it again")
         self._retries = retries
+        self._for_files = httpx.Timeout(max(timeout, FILE_SECONDS), connect=timeout)
         # Its own generator, so that a retry does not shift the caller's seeded random numbers.
         self._jitter = random.Random()
         self._http = httpx.Client(
@@ -64,6 +66,23 @@ class Connection:
             params=given(**query or {}),
             headers={"Content-Type": "application/json"},
         )
+        return _decode(self._send(request, retry))
+
+    def upload(self, path: str, content: bytes, query: dict[str, Any]) -> Any:
+        """The reply's JSON."""
+        request = self._http.build_request(
+            "POST", path, content=content, params=given(**query), timeout=self._for_files
+        )
+        return _decode(self._send(request))
+
+    def download(self, path: str, query: dict[str, Any]) -> bytes:
+        response = self._send(self._http.build_request("GET", path, params=query, timeout=self._for_files))
+        if not (response.is_success and "Content-Disposition" in response.headers):
+            _decode(response)
+            raise ServiceError("the reply is no export of drifttune's; check the URL", response.status_code, {})
+        return response.content
+
+    def _send(self, request: httpx.Request, retry: bool = True) -> httpx.Response:
         attempt, last_attempt = 0, self._retries if retry else 0
         while True:
             pause = min(FIRST_PAUSE * 2 ** min(attempt, 16), LONGEST_PAUSE) * self._jitter.uniform(0.5, 1.0)
@@ -75,11 +94,11 @@ class Connection:
                     raise UnreachableError(f"no reply from {where} ({error!r}); is the service running?") from error
             else:
                 # An earlier attempt may have deleted it and lost the reply.
-                if method == "DELETE" and response.status_code == 404 and attempt > 0:
-                    return None
+                if request.method == "DELETE" and response.status_code == 404 and attempt > 0:
+                    return httpx.Response(204)
                 pause = max(pause, _retry_after(response))
                 if response.status_code not in TRY_AGAIN or attempt == last_attempt or pause > LONGEST_PAUSE:
-                    return _decode(response)
+                    return response
             sleep(pause)
             attempt += 1
 

@@ -116,6 +116,16 @@ class Event(_Reply):
 
 
 @dataclass(frozen=True)
+class ImportReport(_Reply):
+    """How many trials were new, and how many the session had. `warnings` say what was ignored or assumed."""
+
+    created: bool
+    added: int
+    skipped: int
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
 class SessionInfo(_Reply):
     """A session's configuration and counts."""
 

@@ -4,11 +4,24 @@ import math
 import uuid
 from collections.abc import Iterator, Mapping
 from datetime import datetime
-from typing import Any, TypedDict, Unpack
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, TypedDict, Unpack
 from urllib.parse import quote
 
 from tuner_client.connection import Connection, given
-from tuner_client.replies import Event, Receipt, Recommendation, SessionInfo, Status, Step, Suggestion, Trial, Verdict
+from tuner_client.replies import (
+    Event,
+    ImportReport,
+    Receipt,
+    Recommendation,
+    SessionInfo,
+    Status,
+    Step,
+    Suggestion,
+    Trial,
+    Verdict,
+)
 
 Time = datetime | float
 
@@ -20,6 +33,13 @@ class _Details(TypedDict, total=False):
     time: Time
     key: str
     note: str
+
+
+class _ImportOptions(TypedDict, total=False):
+    encoding: str
+    decimal: Literal["point", "comma"]
+    dates: Literal["day-first", "month-first", "year-first", "spreadsheet", "seconds"]
+    timezone: str
 
 
 class Session:
@@ -79,6 +99,15 @@ class Session:
 
     def events(self, *, newest_first: bool = False) -> Iterator[Event]:
         return map(Event._parse, self._history("events", newest_first))
+
+    def import_history(self, file: str | PathLike[str] | bytes, **options: Unpack[_ImportOptions]) -> ImportReport:
+        """Add a CSV log, or create this session from a JSON export. `file` is a path, or the content as bytes."""
+        content = file if isinstance(file, bytes) else Path(file).read_bytes()
+        return ImportReport._parse(self._connection.upload(f"{self._path}/import", content, dict(options)))
+
+    def export(self, format: Literal["json", "csv"] = "json") -> bytes:
+        """The whole session as JSON, which resumes on another server, or its results as CSV."""
+        return self._connection.download(f"{self._path}/export", {"format": format})
 
     def _history(self, route: str, newest_first: bool) -> Iterator[dict[str, Any]]:
         return self._connection.pages(f"{self._path}/{route}", order="desc" if newest_first else "asc")

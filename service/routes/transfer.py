@@ -1,5 +1,50 @@
 """History in and out."""
 
-from fastapi import APIRouter
+from http import HTTPStatus
+from typing import Annotated, Any
+from urllib.parse import quote
 
-router = APIRouter()
+from fastapi import APIRouter, Query, Request, Response
+
+from service.schemas.fields import SessionName
+from service.transfer import operations
+from service.transfer.faults import bad_file
+from service.transfer.operations import ExportFormat, ImportReply, LogImport
+from service.transfer.options import ImportOptions
+from service.web.dispatcher import dispatcher
+from service.web.json_body import read_body
+
+router = APIRouter(prefix="/v1/sessions/{name}", tags=["history"])
+
+_MEDIA_TYPES = {"json": "application/json", "csv": "text/csv"}
+_FILE: dict[str, Any] = {
+    "text/csv": {"schema": {"type": "string"}, "example": "kp,ki,cost\n4.0,0.05,3.4\n4.3,0.061,3.05\n"},
+    "application/json": {"schema": {"type": "object"}},
+}
+
+
+@router.post(
+    "/import",
+    responses={201: {"model": ImportReply, "description": "A JSON export created the session."}},
+    openapi_extra={"requestBody": {"required": True, "content": _FILE}},
+)
+async def import_history(
+    name: SessionName, options: Annotated[ImportOptions, Query()], request: Request, response: Response
+) -> ImportReply:
+    """Add a CSV log to a session, or create one from a JSON export. All or nothing; a repeat adds nothing."""
+    data, work = await read_body(request), dispatcher(request)
+    if request.headers.get("content-type", "").startswith("multipart/"):
+        raise bad_file("send the file itself as the body, not a form; with curl, use --data-binary @FILE")
+    if not operations.is_archive(data):
+        return await work.change(name, (await work.query(LogImport.prepare, name, data, options)).apply)
+    reply = await work.query(operations.import_archive, name, data)
+    response.status_code = HTTPStatus.CREATED if reply.created else HTTPStatus.OK
+    return reply
+
+
+@router.get("/export", response_class=Response, responses={200: {"content": _FILE}})
+async def export_history(name: SessionName, request: Request, format: ExportFormat = "json") -> Response:
+    """The whole session as JSON, which resumes on another server, or its results as CSV."""
+    content = await dispatcher(request).query(operations.export, name, format)
+    disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}.{format}"
+    return Response(content, headers={"Content-Disposition": disposition}, media_type=_MEDIA_TYPES[format])

@@ -115,3 +115,19 @@ def test_the_manuals_example_finds_the_optimum(server):
     exec(example.replace("http://127.0.0.1:8000", server.url), {})
     with TunerClient(server.url) as client:
         assert client.session("valve-2").best().parameters["kp"] == pytest.approx(6, abs=0.5)
+
+
+def test_history_goes_in_and_out(client, session, tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text("kp;cost;shift\n1.250;3;early\n")
+    with pytest.raises(ServiceError, match="row 2, column 'kp'"):
+        session.import_history(log)
+    report = session.import_history(str(log), decimal="point")
+    assert (report.added, len(report.warnings)) == (1, 1)
+    assert session.import_history(session.export("csv")).skipped == 1
+
+    copy = client.session(uuid.uuid4().hex)
+    with pytest.raises(ServiceError, match="no session is named"):
+        copy.export()
+    assert copy.import_history(session.export()).created
+    assert copy.suggest() == session.suggest()

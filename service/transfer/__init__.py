@@ -1,0 +1,1 @@
+"""History in and out: CSV logs, and whole sessions as JSON."""

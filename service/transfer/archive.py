@@ -1,0 +1,140 @@
+"""A whole session to JSON, and back."""
+
+import json
+import time
+from collections import Counter
+from dataclasses import dataclass
+from http import HTTPStatus
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from service.errors import Refusal
+from service.schemas.explain import explain
+from service.schemas.sessions import SessionDefinition
+from service.storage.records import EventRecord, SessionRecord, TrialRecord
+from service.transfer.archive_format import FORMAT, VERSION, Archive, Event, Progress, Trial
+from service.web.json_body import parse_json
+from tuner_core import Status, Tuner
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class WholeSession:
+    session: SessionRecord
+    trials: list[TrialRecord]
+    events: list[EventRecord]
+
+
+def write_archive(whole: WholeSession) -> bytes:
+    """One trial or event to a line, without the fields that are empty."""
+    session = whole.session
+    head = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": session.name,
+        "definition": {key: value for key, value in json.loads(session.definition).items() if key != "name"},
+        "config": json.loads(session.config),
+        "session": {name: getattr(session, name) for name in Progress.model_fields},
+        "state": json.loads(session.state),
+    }
+    parts = [f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in head.items()]
+    for key, model, records in (("trials", Trial, whole.trials), ("events", Event, whole.events)):
+        lines = (model.model_construct(**vars(record)).model_dump_json(exclude_defaults=True) for record in records)
+        parts.append(f'"{key}": [\n' + ",\n".join(lines) + "\n]")
+    return ("{\n" + ",\n".join(parts) + "\n}\n").encode()
+
+
+def read_archive(data: bytes, name: str) -> WholeSession:
+    """The session in an export, under the given name. Whatever could trip a later request is refused now."""
+    document = parse_json(data)
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise _invalid("format", "this JSON is not an export of a session; send one from GET …/export, or a CSV log")
+    if isinstance(document.get("version"), int) and document["version"] > VERSION:
+        raise _invalid("version", f"this release reads exports up to version {VERSION}; upgrade drifttune")
+    archive = _validated(Archive, document)
+    definition = _validated(SessionDefinition, archive.definition | {"name": name}, "definition")
+    _check_trials(archive)
+    _check_events(archive)
+    _check_counters(archive)
+    session = SessionRecord(
+        name=name,
+        updated_at=time.time(),
+        definition=definition.model_dump_json(),
+        config=archive.config.model_dump_json(),
+        state=Tuner(archive.config, json.dumps(archive.state)).dump_state(),
+        **vars(archive.session),
+    )
+    trials = [TrialRecord(**vars(trial)) for trial in archive.trials]
+    return WholeSession(session, trials, [EventRecord(**vars(event)) for event in archive.events])
+
+
+def _invalid(field: str, message: str) -> Refusal:
+    return Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, field, message)
+
+
+def _damaged(field: str, cause: str) -> Refusal:
+    return _invalid(field, f"{cause}; the file is damaged, so export the session again")
+
+
+def _validated(model: type[Model], content: Any, *place: str) -> Model:
+    try:
+        return model.model_validate(content)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        raise _invalid(*explain(error, (*place, *error["loc"]))) from None
+
+
+def _check_trials(archive: Archive) -> None:
+    names = {parameter.name for parameter in archive.config.parameters}
+    keys, places = set[str](), set[int]()
+    for index, trial in enumerate(archive.trials):
+        field, has_result = f"trials.{index}", trial.status in get_args(Status)
+        if trial.trial != index + 1:
+            raise _damaged(f"{field}.trial", f"expected {index + 1}, found {trial.trial}")
+        for part, gains in (("parameters", trial.parameters), ("suggested_parameters", trial.suggested_parameters)):
+            if gains is not None and gains.keys() != names:
+                raise _damaged(f"{field}.{part}", f"expected the parameters {sorted(names)}")
+        for part in ("sequence", "digest", "observed_at") if has_result else ("mode", "suggested_parameters"):
+            if getattr(trial, part) is None:
+                raise _damaged(f"{field}.{part}", f"a trial that is {trial.status} needs this")
+        for part in () if has_result else ("sequence", "digest", "key", "cost"):
+            if getattr(trial, part) is not None:
+                raise _damaged(f"{field}.{part}", f"a trial that is {trial.status} cannot have this")
+        if trial.status == "ok" and trial.cost is None:
+            raise _damaged(f"{field}.cost", "a trial that is ok needs this")
+        if (trial.status == "open") != (trial.trial == archive.session.open_trial):
+            raise _damaged(f"{field}.status", "this contradicts session.open_trial")
+        if trial.key in keys:
+            raise _damaged(f"{field}.key", "an earlier trial has this key")
+        if trial.sequence in places or (trial.sequence or 0) > archive.session.observations:
+            raise _damaged(f"{field}.sequence", "this is taken, or beyond session.observations")
+        keys.update([trial.key] if trial.key else [])
+        places.update([trial.sequence] if trial.sequence else [])
+
+
+def _check_events(archive: Archive) -> None:
+    for index, event in enumerate(archive.events):
+        if event.event != index + 1:
+            raise _damaged(f"events.{index}.event", f"expected {index + 1}, found {event.event}")
+        if (event.trial or 0) > len(archive.trials):
+            raise _damaged(f"events.{index}.trial", f"there is no trial {event.trial}")
+
+
+def _check_counters(archive: Archive) -> None:
+    session, statuses = archive.session, Counter[str](trial.status for trial in archive.trials)
+    observations = sum(statuses[status] for status in get_args(Status))
+    exact = {
+        "trials": len(archive.trials),
+        "events": len(archive.events),
+        "observations": observations,
+        "unstable": statuses["unstable"],
+    }
+    for counter, count in exact.items():
+        if getattr(session, counter) != count:
+            raise _damaged(f"session.{counter}", f"the file holds {count}, not {getattr(session, counter)}")
+    within_trials = ("open_trial", "last_change_trial", "last_violation_trial", "changes", "violations", "fallbacks")
+    for counter in (*within_trials, "reset_observations"):
+        if (getattr(session, counter) or 0) > len(archive.trials):
+            raise _damaged(f"session.{counter}", f"the file holds only {len(archive.trials)} trials")

@@ -1,0 +1,99 @@
+"""Version 1 of a whole session as JSON.
+
+Files of this version must open for ever. So the fields are spelled out here, apart from the tables and the API.
+A new field needs a default; any other change needs a new version beside this one.
+"""
+
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from service.schemas.fields import Label, Note, SessionName
+from service.schemas.history import Event as ListedEvent
+from tuner_core import Config, Mode, Status
+
+FORMAT, VERSION = "drifttune-session", 1
+
+_Count = Annotated[int, Field(ge=0, le=2**53)]
+_Number = Annotated[int, Field(ge=1, le=2**53)]
+_Moment = Annotated[float, Field(ge=0, lt=32_503_680_000)]
+_Text = Annotated[str, Field(pattern=r"^[^\x00]*$")]
+_Timeout = Annotated[float, Field(gt=0)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, from_attributes=True)
+
+
+class Trial(_Part):
+    trial: _Number
+    status: Literal[Status, "open", "expired", "superseded"]
+    parameters: dict[str, float]
+    suggested_at: _Moment | None = None
+    suggested_parameters: dict[str, float] | None = None
+    mode: Mode | None = None
+    reason: _Text | None = None
+    predicted_cost: float | None = None
+    predicted_sd: float | None = None
+    sequence: _Number | None = None
+    observed_at: _Moment | None = None
+    time: _Moment | None = None
+    cost: float | None = None
+    metrics: dict[Label, float | None] = Field(default_factory=dict)
+    change_detected: bool = False
+    key: Label | None = None
+    note: Note | None = None
+    digest: _Text | None = None
+
+
+def _listable(kind: str) -> str:
+    if kind not in get_args(ListedEvent.model_fields["kind"].annotation):
+        raise ValueError("not a kind of event that this release knows; upgrade drifttune")
+    return kind
+
+
+class Event(_Part):
+    event: _Number
+    created_at: _Moment
+    trial: _Number | None = None
+    kind: Annotated[str, AfterValidator(_listable)]
+    message: _Text
+    signal: _Text | None = None
+    residual: float | None = None
+    threshold: float | None = None
+
+
+class Progress(_Part):
+    """The session's counters."""
+
+    created_at: _Moment
+    trial_timeout: _Timeout | None
+    open_trial: _Number | None
+    trials: _Count
+    observations: _Count
+    events: _Count
+    changes: _Count
+    violations: _Count
+    fallbacks: _Count
+    unstable: _Count
+    last_mode: Mode | None
+    last_status: Status | None
+    last_cost: float | None
+    last_observed_at: _Moment | None
+    last_change_trial: _Number | None
+    last_change_at: _Moment | None
+    last_violation_trial: _Number | None
+    reset_observations: _Count | None
+    reset_key: Label | None
+
+
+class Archive(_Part):
+    format: Literal["drifttune-session"]
+    version: Literal[1]
+    name: SessionName
+    definition: dict[str, Any] = Field(description="The request that created the session, without its name.")
+    config: Config
+    session: Progress
+    state: dict[str, Any] = Field(description="The tuner's memory, which has a version of its own.")
+    trials: list[Trial]
+    events: list[Event]

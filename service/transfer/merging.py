@@ -1,0 +1,90 @@
+"""Adds a log's entries to a session, leaving out those that it has."""
+
+from collections import Counter
+from http import HTTPStatus
+from typing import Any
+
+from service.errors import Refusal
+from service.operations.trials import supersede_open_trial
+from service.schemas.trials import Report
+from service.storage.records import TrialRecord
+from service.storage.transaction import Transaction
+from service.transfer.csv_log import Entry
+from service.transfer.faults import bad_file, quoted
+from tuner_core import Config, Observation
+
+
+def unseen(entries: list[Entry], trials: list[TrialRecord]) -> list[Entry]:
+    """Each stored trial cancels one equal entry, so replicates count, and a log that has grown adds only its end."""
+    observed = [trial for trial in trials if trial.sequence]
+    entries, claimed = _without_known_keys(entries, observed)
+    unclaimed = [trial for trial in observed if trial.key not in claimed]
+    by_result = Counter(map(_result, unclaimed))
+    by_time = Counter((_result(trial), trial.time) for trial in unclaimed)
+    known = set()
+    # Entries with a time choose first, because one without fits a trial of any time.
+    for entry in sorted(entries, key=lambda entry: entry.observation.time is None):
+        result, time = _result(entry.observation), entry.observation.time
+        if entry.key is not None or not by_result[result]:
+            continue
+        if time is not None:
+            match = (result, time if by_time[result, time] else None)
+            if not by_time[match]:
+                continue
+            by_time[match] -= 1
+        by_result[result] -= 1
+        known.add(entry.row)
+    return [entry for entry in entries if entry.row not in known]
+
+
+def add_entries(transaction: Transaction, entries: list[Entry]) -> None:
+    if not entries:
+        return
+    transaction.tuner.observe_many([entry.observation for entry in entries])
+    supersede_open_trial(transaction)
+    session = transaction.session
+    for entry in entries:
+        observation = entry.observation
+        columns: dict[str, Any] = vars(observation) | {"key": entry.key, "note": entry.note}
+        session.observations += 1
+        trial = transaction.add_trial(
+            **columns,
+            sequence=session.observations,
+            observed_at=transaction.now,
+            digest=Report.model_construct(**columns).digest(),
+        )
+        session.last_status, session.last_observed_at = observation.status, transaction.now
+        session.unstable += observation.status == "unstable"
+        if observation.status == "ok":
+            session.last_cost = observation.cost
+        if breaks_a_limit(transaction.config, observation.status, observation.cost, trial.metrics):
+            session.violations += 1
+            session.last_violation_trial = trial.trial
+
+
+def breaks_a_limit(config: Config, status: str, cost: float | None, metrics: dict[str, float | None]) -> bool:
+    for limit in config.constraints if status != "aborted" else ():
+        reading = (cost if status == "ok" else None) if limit.name == "cost" else metrics.get(limit.name)
+        if reading is not None and limit.margin(reading, reading) < 0:
+            return True
+    return False
+
+
+def _result(run: Observation | TrialRecord) -> tuple[object, ...]:
+    return *sorted(run.parameters.items()), run.cost, run.status
+
+
+def _without_known_keys(entries: list[Entry], trials: list[TrialRecord]) -> tuple[list[Entry], set[str]]:
+    """The entries whose key, if they have one, is new; and all the keys of the log."""
+    stored = {trial.key: trial for trial in trials if trial.key is not None}
+    rows: dict[str, int] = {}
+    for entry in entries:
+        if entry.key is None:
+            continue
+        place = f"row {entry.row}, column 'key': {quoted(entry.key)}"
+        if rows.setdefault(entry.key, entry.row) != entry.row:
+            raise bad_file(f"{place} is in row {rows[entry.key]} too; give each row its own, or rename the column")
+        if (trial := stored.get(entry.key)) and _result(trial) != _result(entry.observation):
+            message = f"{place} is the key of trial {trial.trial}, which has another result; give the row a new key"
+            raise Refusal(HTTPStatus.CONFLICT, "body", message)
+    return [entry for entry in entries if entry.key not in stored], set(rows)

@@ -1,0 +1,77 @@
+"""Numbers as people write them, with either decimal mark."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from service.transfer.faults import Column
+from service.transfer.options import DecimalMark
+
+_TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|∞|1\.#(inf|ind|qnan)0*)|null", re.IGNORECASE)
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})+"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?")
+
+
+_PATTERNS: dict[DecimalMark, re.Pattern[str]] = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
+_TO_FLOAT: dict[DecimalMark, dict[int, int | None]] = {
+    "point": str.maketrans("", "", ", '"),
+    "comma": str.maketrans(",", ".", ". '"),
+}
+
+
+def tidy(cell: str) -> str:
+    return (cell if cell.isascii() else cell.translate(_TO_ASCII)).strip()
+
+
+def readings(cell: str) -> dict[DecimalMark, float]:
+    """The cell's value under each decimal mark that it fits."""
+    return {mark: float(cell.translate(_TO_FLOAT[mark])) for mark, form in _PATTERNS.items() if form.fullmatch(cell)}
+
+
+class NumberReader:
+    """Reads the numbers of one file. 1,234 and 1.234 fit both marks, so the other cells must show which is meant."""
+
+    def __init__(self, columns: Iterable[Column], separator: str, mark: DecimalMark | None) -> None:
+        self._given, self._separator = mark, separator
+        self._columns = list(columns)
+        self._shown: dict[int, set[DecimalMark]] = {}
+
+    def read(self, column: Column, blanks: frozenset[str] = frozenset()) -> list[float | None]:
+        """None for an empty cell, and NaN for `blanks` and for what is not finite."""
+        values: list[float | None] = []
+        for index, cell in enumerate(map(tidy, column.cells)):
+            found = readings(cell)
+            if self._given and found and self._given not in found:
+                raise column.fault(index, f"is not a number with a decimal {self._given}; correct it", "decimal")
+            if len(set(found.values())) > 1:
+                values.append(found[self._given or self._mark_of(column, index, cell)])
+            elif found:
+                values.append(found.popitem()[1])
+            elif not cell:
+                values.append(None)
+            elif _NOT_FINITE.fullmatch(cell) or cell.casefold() in blanks:
+                values.append(math.nan)
+            else:
+                raise column.fault(index, "is not a number; write it like -12.5, without a unit")
+        return values
+
+    def _mark_of(self, column: Column, index: int, cell: str) -> DecimalMark:
+        if len(shown := self._shown_by(column)) == 1:
+            return next(iter(shown))
+        # Columns may come from different devices, so only a cell's own column can make its mark a thousands mark.
+        written: DecimalMark = "point" if "." in cell else "comma"
+        elsewhere = set().union(*map(self._shown_by, self._columns))
+        if elsewhere == {written} or (not elsewhere and written == "point" and self._separator != ";"):
+            return written
+        meanings = " or ".join(f"{value:g}" for value in sorted(readings(cell).values()))
+        raise column.fault(index, f"could mean {meanings}; set the option decimal to point or comma", "decimal")
+
+    def _shown_by(self, column: Column) -> set[DecimalMark]:
+        if id(column) not in self._shown:
+            fitting = (readings(tidy(cell)) for cell in column.cells)
+            self._shown[id(column)] = {next(iter(found)) for found in fitting if len(found) == 1}
+        return self._shown[id(column)]
