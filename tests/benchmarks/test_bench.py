@@ -2,12 +2,13 @@ import dataclasses
 
 import pytest
 
-from benchmarks.bench import Bench
+from benchmarks.bench import Bench, NothingStored
 from benchmarks.methods.base import Method
 from benchmarks.methods.fixed import FIXED, FixedController
 from benchmarks.problems import all_problems, make_plant
 from benchmarks.runner import run
 from benchmarks.store import RunStore
+from plant_sims.plant import Plant
 
 PROBLEM = "pendulum-jump"
 
@@ -22,7 +23,9 @@ def test_a_run_sums_regret_and_counts_violations():
 
 
 @pytest.mark.parametrize("problem", all_problems())
-def test_a_problem_depends_only_on_its_seed(problem):
+def test_a_problem_depends_only_on_its_seed(problem, monkeypatch):
+    # Searching for every plant's optimum would take long, and no seed enters it.
+    monkeypatch.setattr(Plant, "optimal_cost", lambda self, t: 0.0)
     first, second = make_plant(problem, 7), make_plant(problem, 7)
     t = first.tuned_trials[0]
     assert first.run(t, first.fixed_gains) == second.run(t, second.fixed_gains)
@@ -68,3 +71,22 @@ def test_several_processes_give_the_results_of_one(tmp_path):
         alone = run(PROBLEM, FIXED, found.seed)
         assert [record.cost for record in found.records] == pytest.approx([record.cost for record in alone.records])
     assert len(runs) == 2
+
+
+def test_every_pair_runs_one_seed_before_any_runs_the_next(tmp_path):
+    seeds = []
+
+    def start(plant, earlier):
+        seeds.append(plant.seed)
+        return FixedController(plant, earlier)
+
+    Bench(RunStore(tmp_path)).runs([(PROBLEM, Method(name, start)) for name in "ab"], 2)
+    assert seeds == [0, 0, 1, 1]
+
+
+def test_stored_only_runs_nothing(tmp_path):
+    reader = Bench(RunStore(tmp_path), stored_only=True)
+    with pytest.raises(NothingStored, match=PROBLEM):
+        only_runs(reader, FIXED)
+    stored = only_runs(Bench(RunStore(tmp_path)), FIXED)
+    assert only_runs(reader, FIXED, seeds=3) == stored

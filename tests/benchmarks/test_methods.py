@@ -8,7 +8,7 @@ from plant_sims.pendulum import GAIN_NAMES, Pendulum
 UNSTABLE = dict(zip(GAIN_NAMES, (-3.5, -7, -12.5, -1), strict=True))
 
 
-@pytest.mark.parametrize("name", ["auto", "fixed", "optuna-gp", "optuna-tpe"])
+@pytest.mark.parametrize("name", ["auto", "fixed", "optuna-gp", "optuna-tpe", "botorch"])
 @pytest.mark.parametrize("start", ["paper", "cold"])
 def test_a_method_begins_at_the_start_and_stays_in_bounds(name, start):
     plant = Pendulum(start=start)
@@ -37,3 +37,15 @@ def test_optuna_is_told_that_an_unstable_trial_was_bad():
 def test_other_settings_under_one_label_are_other_results():
     plain, same, changed = (fingerprint("pendulum-4d", ours("auto", **more)) for more in ({}, {}, {"confidence": 0.9}))
     assert plain == same != changed
+
+
+def test_botorch_is_told_that_an_unstable_trial_was_bad_and_seeks_low_cost_within_the_limit():
+    plant = Pendulum(start="paper", box="reduced", max_cart_speed=2.5)
+    earlier = plant.earlier_episodes()
+    loop = named_method("botorch").start(plant, [*earlier, plant.run(30, UNSTABLE)])
+    costs = sorted(episode.cost for episode in earlier)
+    assert loop.outcomes[-1] == [-costs[-1], 2.5]
+
+    chosen = plant.run(30, named_method("botorch").start(plant, earlier).ask())
+    assert chosen.cost < costs[len(costs) // 2]
+    assert not chosen.violations

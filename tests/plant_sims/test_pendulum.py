@@ -83,3 +83,8 @@ def test_cold_start_is_near_the_optimum_and_inside_the_box(seed):
 def test_bad_settings_are_named(setting):
     with pytest.raises(ValueError, match=list(setting)[-1]):
         Pendulum(**setting)
+
+
+def test_the_riccati_optimum_keeps_the_benchmarks_limit_on_cart_speed():
+    plant = Pendulum(max_cart_speed=2.5)
+    assert not any(plant.run(t, plant.optimal_gains(t)).violations for t in range(0, 300, 5))
