@@ -13,8 +13,8 @@ from service.errors import SetupError
 from service.storage.database import Database
 
 
-def upgrade_schema(database: Database) -> str:
-    """Applies the missing migrations, all or none, and returns the schema version."""
+def upgrade_schema(database: Database, target: str = "head") -> str:
+    """Applies the missing migrations up to `target`, all or none, and returns the schema version."""
     config = Config()
     config.set_main_option("script_location", str(_migrations_folder()).replace("%", "%%"))
     newest_first = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
@@ -27,10 +27,10 @@ def upgrade_schema(database: Database) -> str:
                     f"{newest_first[0]}; upgrade drifttune"
                 )
             config.attributes["connection"] = connection
-            command.upgrade(config, "head")
+            command.upgrade(config, target)
     except DBAPIError as error:
         raise unusable(database, error) from error
-    return newest_first[0]
+    return newest_first[0] if target == "head" else target
 
 
 def unusable(database: Database, error: DBAPIError) -> SetupError:
