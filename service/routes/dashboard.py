@@ -1,5 +1,55 @@
-"""The dashboard and its data."""
+"""The dashboard and its data. The data routes change with the pages, so they are no part of the API."""
 
-from fastapi import APIRouter
+from time import time as now
+from typing import Annotated
 
-router = APIRouter()
+from fastapi import APIRouter, Query, Request, Response
+from pydantic_core import to_json
+
+from service.dashboard.assets import asset
+from service.dashboard.fleet import read_fleet
+from service.dashboard.timeline import read_timeline
+from service.schemas.fields import Cursor, SessionName
+from service.web.dispatcher import dispatcher
+
+router = APIRouter(include_in_schema=False)
+
+_GRID_POINTS = 40
+
+
+@router.get("/")
+async def home_page(request: Request) -> Response:
+    return await asset("index.html", request)
+
+
+@router.get("/static/{path:path}")
+async def static_file(path: str, request: Request) -> Response:
+    return await asset(path, request)
+
+
+@router.get("/v1/fleet")
+async def fleet(request: Request, search: Annotated[str, Query(max_length=64)] = "") -> Response:
+    return _json(await dispatcher(request).query(read_fleet, search))
+
+
+@router.get("/v1/sessions/{name}/timeline")
+async def timeline(
+    name: SessionName,
+    request: Request,
+    first: Cursor | None = None,
+    last: Cursor | None = None,
+    span: Cursor | None = None,
+) -> Response:
+    return _json(await dispatcher(request).query(read_timeline, name, first, last, span))
+
+
+@router.get("/v1/sessions/{name}/landscape")
+async def landscape(name: SessionName, request: Request, x: str, y: str | None = None) -> Response:
+    when = now()
+    found = await dispatcher(request).consult(name, lambda tuner: tuner.landscape(x, y, _GRID_POINTS, when))
+    return _json({"landscape": found})
+
+
+def _json(content: object) -> Response:
+    # FastAPI's own encoder would visit every point in Python, on the event loop.
+    return Response(to_json(content, inf_nan_mode="null"), media_type="application/json")

@@ -1,0 +1,1 @@
+"""The dashboard's pages, and the data that they draw."""

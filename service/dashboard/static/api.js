@@ -1,0 +1,39 @@
+// Calls to the service. Paths are relative, so that the dashboard also works under a proxy's prefix.
+
+const TOKEN = "drifttune-token";
+
+export const token = {
+  get: () => sessionStorage.getItem(TOKEN),
+  set: (value) => sessionStorage.setItem(TOKEN, value),
+  forget: () => sessionStorage.removeItem(TOKEN),
+};
+
+export const sessionPath = (name) => `v1/sessions/${encodeURIComponent(name)}`;
+export const plantLink = (name) => `#/plant/${encodeURIComponent(name)}`;
+
+/** `status` is 0 if no reply came. */
+class ServiceError extends Error {
+  constructor(message, status) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export async function request(method, path, { query = {}, body } = {}) {
+  const given = new URLSearchParams(Object.entries(query).filter(([, value]) => value != null && value !== ""));
+  const headers = token.get() ? { Authorization: `Bearer ${token.get()}` } : {};
+  let response;
+  try {
+    response = await fetch(`${path}?${given}`, { method, headers, body, cache: "no-store" });
+  } catch {
+    throw new ServiceError("The service does not answer. Check the network, and that drifttune serve is running.", 0);
+  }
+  if (response.ok) return response;
+  const problem = await response.json().catch(() => ({}));
+  const detail = problem.detail?.replace(/^body: /, "") ?? `The server replied ${response.status}. Try again shortly.`;
+  throw new ServiceError(detail, response.status);
+}
+
+export const get = async (path, query) => (await request("GET", path, { query })).json();
+export const send = async (method, path, content = {}) =>
+  (await request(method, path, { body: JSON.stringify(content) })).json();

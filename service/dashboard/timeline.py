@@ -1,0 +1,88 @@
+"""A stretch of trials, thinned to what a screen can show. Peaks and marks are never dropped."""
+
+from collections import defaultdict
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+
+from sqlalchemy import select
+
+from service.dashboard.fleet import condition
+from service.storage.database import Database
+from service.storage.queries import read_session
+from service.storage.tables import events, sessions, trials
+from service.transfer.merging import breaks_a_limit
+
+_BUCKETS = 500
+_MOST_FREE_METRICS = 8
+_DRAWN = ("trial", "status", "mode", "cost", "predicted_cost", "predicted_sd", "parameters", "metrics")
+
+Point = tuple[Any, ...]
+"""A trial's number, a value, and whatever is drawn with that value."""
+
+
+def read_timeline(
+    database: Database, name: str, first: int | None, last: int | None, span: int | None
+) -> dict[str, Any]:
+    """The trials from `first` to `last`, or the newest `span` of them. By default, all."""
+    session = read_session(database, name)
+    config = session.load_config()
+    last = min(last or session.trials, session.trials)
+    first = max(first or (last - span + 1 if span else 1), 1)
+    session_id = select(sessions.c.id).where(sessions.c.name == name).scalar_subquery()
+    stretch = (
+        select(*(trials.c[column] for column in (*_DRAWN, "change_detected")))
+        .where(trials.c.session_id == session_id, trials.c.trial.between(first, last))
+        .order_by(trials.c.trial)
+    )
+    resets = select(events.c.trial).where(
+        events.c.session_id == session_id, events.c.kind == "reset", events.c.trial.between(first, last)
+    )
+
+    cost: list[Point] = []
+    gains: dict[str, list[Point]] = {parameter.name: [] for parameter in config.parameters}
+    metrics: dict[str, list[Point]] = defaultdict(list)
+    marks: dict[str, list[int]] = {kind: [] for kind in ("change", "unstable", "fallback", "violation")}
+    with database.connect() as connection:
+        marks["reset"] = list(connection.scalars(resets))
+        for trial, status, mode, measured, predicted, sd, applied, readings, changed in connection.execute(stretch):
+            if changed:
+                marks["change"].append(trial)
+            if mode == "fallback":
+                marks["fallback"].append(trial)
+            if status == "unstable":
+                marks["unstable"].append(trial)
+            elif status == "ok":
+                cost.append((trial, measured, predicted, sd))
+            else:
+                continue
+            if breaks_a_limit(config, status, measured, readings):
+                marks["violation"].append(trial)
+            for gain, value in applied.items():
+                gains[gain].append((trial, value))
+            for metric, value in readings.items():
+                if value is not None:
+                    metrics[metric].append((trial, value))
+
+    limited = [limit.name for limit in config.constraints if limit.name != "cost"]
+    shown = [*limited, *sorted(metrics.keys() - set(limited))[:_MOST_FREE_METRICS]]
+    width = (last - first) // _BUCKETS + 1
+    return {
+        "condition": condition(vars(session)),
+        "first": first,
+        "last": last,
+        "trials_per_bucket": width,
+        "cost": _thinned(cost, width),
+        "gains": [{"name": gain, "points": _thinned(points, width)} for gain, points in gains.items()],
+        "metrics": [{"name": metric, "points": _thinned(metrics[metric], width)} for metric in shown],
+        "marks": marks,
+    }
+
+
+def _thinned(points: list[Point], width: int) -> list[Point]:
+    """The lowest and the highest point of every `width` trials."""
+    kept: list[Point] = []
+    for _, group in groupby(points, key=lambda point: point[0] // width):
+        bucket = list(group)
+        kept += sorted({min(bucket, key=itemgetter(1)), max(reversed(bucket), key=itemgetter(1))})
+    return kept
