@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Select, bindparam, insert, select, update
 from service.errors import unknown_session
 from service.storage.database import Database
 from service.storage.records import EventRecord, SessionRecord, TrialRecord
+from service.storage.spare_tuners import leave_spare, take_spare
 from service.storage.tables import events, sessions, trials
 from tuner_core import Config, Tuner
 
@@ -55,7 +56,7 @@ class Transaction:
 
     @cached_property
     def tuner(self) -> Tuner:
-        return Tuner(self.config, self.session.state)
+        return take_spare(self.session) or Tuner(self.config, self.session.state)
 
     def reconfigure(self, config: Config) -> None:
         self.tuner.reconfigure(config)
@@ -85,9 +86,11 @@ class Transaction:
 
     def _finish(self) -> bool:
         """Whether there is anything to store."""
-        # Most suggestions leave the state as it is, and it is by far the largest column.
-        if "tuner" in vars(self) and (state := self.tuner.dump_state()) != self.session.state:
-            self.session.state = state
+        if tuner := vars(self).pop("tuner", None):
+            # Most suggestions leave the state as it is, and it is by far the largest column.
+            if (state := tuner.dump_state()) != self.session.state:
+                self.session.state = state
+            leave_spare(self.session, tuner)
         return vars(self.session) != self._loaded or any(vars(new) != old for new, old in self._loaded_trials.values())
 
     def _is_current(self) -> bool:

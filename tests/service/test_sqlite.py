@@ -3,27 +3,16 @@
 import pytest
 from sqlalchemy import event
 
-from service.operations import sessions, trials
-from service.schemas.sessions import SessionDefinition
+from service.operations import trials
 from service.schemas.trials import Report
 from service.storage import queries
 from service.storage.transaction import transact
-from tests.support.api import definition
-
-REPORT = Report(parameters={"kp": 4.0, "ki": 0.3}, cost=3.0)
+from tests.support.storage import create, observe
 
 
 @pytest.fixture(autouse=True)
 def pump(database):
     create(database)
-
-
-def create(database):
-    sessions.create(database, SessionDefinition(**definition(name="pump")))
-
-
-def observe(transaction):
-    return trials.observe(transaction, REPORT)
 
 
 def test_work_that_is_overtaken_every_time_still_finishes_and_loses_nothing(database):

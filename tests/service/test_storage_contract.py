@@ -10,16 +10,12 @@ from sqlalchemy.exc import IntegrityError
 
 from service.app import create_app
 from service.errors import Refusal
-from service.operations import sessions, trials
-from service.schemas.sessions import SessionDefinition
-from service.schemas.trials import Report
 from service.storage import queries, tables
 from service.storage.database import open_database
 from service.storage.transaction import transact
-from tests.support.api import Rig, accepted, bowl, definition, in_process, refused
+from tests.support.api import Rig, accepted, bowl, in_process, refused
+from tests.support.storage import REPORT, create, observe
 from tuner_core import Config, Tuner
-
-REPORT = Report(parameters={"kp": 4.0, "ki": 0.3}, cost=3.0)
 
 
 @pytest.fixture
@@ -35,14 +31,6 @@ def http(database):
 @pytest.fixture(autouse=True)
 def pump(database):
     create(database)
-
-
-def create(database):
-    sessions.create(database, SessionDefinition(**definition(name="pump")))
-
-
-def observe(transaction):
-    return trials.observe(transaction, REPORT)
 
 
 def test_a_write_that_fails_halfway_stores_nothing(database):
@@ -70,13 +58,13 @@ def test_deleting_leaves_no_rows(database):
 def test_replicas_that_write_to_one_session_at_once_lose_nothing(location, database):
     def replica(_):
         with closing(open_database(location)) as own:
-            sessions.create(own, SessionDefinition(**definition(name="new")))
+            create(own, "new")
             return [transact(own, "new", observe).sequence for _ in range(3)]
 
     with ThreadPoolExecutor(4) as pool:
         sequences = [sequence for batch in pool.map(replica, range(4)) for sequence in batch]
     assert sorted(sequences) == list(range(1, 13))
-    assert queries.read_session(database, "new").load_tuner().dump_state().count('"cost":3.0') == 12
+    assert queries.read_session(database, "new").state.count('"cost":3.0') == 12
 
 
 def test_a_session_resumes_exactly_from_what_is_stored(rig):

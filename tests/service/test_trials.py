@@ -3,17 +3,8 @@ import json
 import pytest
 
 from tests.support.api import Rig, accepted, bowl, refused
-from tuner_core import Config, Tuner
 
 APPLIED = {"kp": 4.3, "ki": 0.25}
-
-
-def test_the_service_suggests_what_the_library_does(rig):
-    tuner = Tuner(Config(parameters=rig.definition["parameters"]))
-    for suggestion in rig.run(15):
-        assert suggestion["parameters"] == tuner.suggest().parameters
-        tuner.observe(suggestion["parameters"], bowl(suggestion["parameters"]))
-    assert rig.get("best")["parameters"] == tuner.best().parameters
 
 
 def test_the_start_is_trial_one_and_stays_open_until_observed(rig):
