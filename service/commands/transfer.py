@@ -1,35 +1,27 @@
 """`drifttune import` and `drifttune export`. They work on the database itself, whether or not a service runs on it."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from http import HTTPStatus
 from pathlib import Path
 from typing import IO, Any, Literal, get_args
 
 import click
 from pydantic import TypeAdapter, ValidationError
-from sqlalchemy.exc import OperationalError
 
 from service.commands.options import database_option
-from service.errors import Refusal, SetupError
+from service.commands.setup import upgraded
+from service.errors import Refusal
 from service.schemas.explain import explain
 from service.schemas.fields import SessionName
-from service.storage.database import Database, open_database
-from service.storage.upgrade import upgrade_schema
+from service.storage.database import Database
 from service.transfer.options import DateStyle, DecimalMark, ImportOptions
 
 _FROM_ENVIRONMENT = {"auto_envvar_prefix": "DRIFTTUNE"}
 
 
-def _session_name(_context: click.Context, _argument: click.Parameter, name: str) -> str:
-    try:
-        return TypeAdapter(SessionName).validate_python(name)
-    except ValidationError as invalid:
-        raise click.BadParameter(explain(invalid.errors()[0], ())[1]) from None
-
-
 @click.command("import", context_settings=_FROM_ENVIRONMENT)
-@click.argument("name", callback=_session_name)
+@click.argument("name")
 @click.argument("file", type=click.File("rb"))
 @database_option
 @click.option("--encoding", help=ImportOptions.model_fields["encoding"].description)
@@ -38,11 +30,8 @@ def _session_name(_context: click.Context, _argument: click.Parameter, name: str
 @click.option("--timezone", help=ImportOptions.model_fields["timezone"].description)
 def import_history(name: str, file: IO[bytes], database: str, **given: Any) -> None:
     """Add a CSV log to the session NAME, or create it from a JSON export. FILE may be - for standard input."""
-    try:
-        options = ImportOptions(**given)
-    except ValidationError as invalid:
-        option, remedy = explain(error := invalid.errors()[0], error["loc"])
-        raise click.BadParameter(remedy, param_hint=f"--{option}") from None
+    _checked(SessionName, name)
+    options = _checked(ImportOptions, given)
     # Imported here, because these load torch.
     from service.storage.transaction import transact
     from service.transfer.operations import LogImport, import_archive, is_archive
@@ -64,12 +53,13 @@ def import_history(name: str, file: IO[bytes], database: str, **given: Any) -> N
 
 
 @click.command("export", context_settings=_FROM_ENVIRONMENT)
-@click.argument("name", callback=_session_name)
+@click.argument("name")
 @click.argument("file", default="-", type=click.Path(dir_okay=False, writable=True, allow_dash=True))
 @database_option
 @click.option("--format", type=click.Choice(["json", "csv"]), help="By default, csv for a FILE that ends in .csv.")
 def export_history(name: str, file: str, database: str, format: Literal["json", "csv"] | None) -> None:
     """Write the whole session NAME as JSON, or its results as CSV, to FILE or standard output."""
+    _checked(SessionName, name)
     from service.transfer.operations import export
 
     with _opened(database) as opened:
@@ -81,21 +71,24 @@ def export_history(name: str, file: str, database: str, format: Literal["json", 
         raise click.ClickException(f"cannot write {file} ({error.strerror})") from None
 
 
-@contextmanager
-def _opened(url: str) -> Iterator[Database]:
+def _checked(kind: Any, value: object) -> Any:
     try:
-        with closing(open_database(url)) as database:
-            upgrade_schema(database)
+        return TypeAdapter(kind).validate_python(value)
+    except ValidationError as invalid:
+        option, remedy = explain(error := invalid.errors()[0], error["loc"])
+        raise click.BadParameter(remedy, param_hint=f"--{option}" if error["loc"] else "NAME") from None
+
+
+@contextmanager
+def _opened(location: str) -> Iterator[Database]:
+    with upgraded(location) as database:
+        try:
             yield database
-    except SetupError as error:
-        raise click.ClickException(str(error)) from None
-    except OperationalError as error:
-        raise click.ClickException(f"{database.label} failed ({error.orig}); run the command again") from None
-    except Refusal as refusal:
-        message = refusal.message if refusal.field in ("body", "name") else str(refusal)
-        if refusal.status == HTTPStatus.NOT_FOUND:
-            message += f", or give another --database than {database.label}"
-        raise click.ClickException(message) from None
+        except Refusal as refusal:
+            message = refusal.message if refusal.field in ("body", "name") else str(refusal)
+            if refusal.status == HTTPStatus.NOT_FOUND:
+                message += f", or give another --database than {database.label}"
+            raise click.ClickException(message) from None
 
 
 COMMANDS: list[click.Command] = [import_history, export_history]

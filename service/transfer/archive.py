@@ -8,6 +8,7 @@ from http import HTTPStatus
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import to_json
 
 from service.errors import Refusal
 from service.schemas.explain import explain
@@ -28,7 +29,7 @@ class WholeSession:
 
 
 def write_archive(whole: WholeSession) -> bytes:
-    """One trial or event to a line, without the fields that are empty."""
+    """One trial or event to a line, without the fields that are null."""
     session = whole.session
     head = {
         "format": FORMAT,
@@ -41,9 +42,14 @@ def write_archive(whole: WholeSession) -> bytes:
     }
     parts = [f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in head.items()]
     for key, model, records in (("trials", Trial, whole.trials), ("events", Event, whole.events)):
-        lines = (model.model_construct(**vars(record)).model_dump_json(exclude_defaults=True) for record in records)
+        lines = (_line(record, model) for record in records)
         parts.append(f'"{key}": [\n' + ",\n".join(lines) + "\n]")
     return ("{\n" + ",\n".join(parts) + "\n}\n").encode()
+
+
+def _line(record: TrialRecord | EventRecord, model: type[BaseModel]) -> str:
+    fields = {name: value for name in model.model_fields if (value := getattr(record, name)) is not None}
+    return to_json(fields, inf_nan_mode="null").decode()
 
 
 def read_archive(data: bytes, name: str) -> WholeSession:

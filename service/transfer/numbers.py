@@ -8,6 +8,8 @@ from service.transfer.faults import Column
 from service.transfer.options import DecimalMark
 
 _TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+# Most cells: a point that three digits do not follow can only be a decimal point.
+_PLAIN = re.compile(r"-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|∞|1\.#(inf|ind|qnan)0*)|null", re.IGNORECASE)
 
 
@@ -44,6 +46,9 @@ class NumberReader:
         """None for an empty cell, and NaN for `blanks` and for what is not finite."""
         values: list[float | None] = []
         for index, cell in enumerate(map(tidy, column.cells)):
+            if self._given != "comma" and _PLAIN.fullmatch(cell):
+                values.append(float(cell))
+                continue
             found = readings(cell)
             if self._given and found and self._given not in found:
                 raise column.fault(index, f"is not a number with a decimal {self._given}; correct it", "decimal")

@@ -15,10 +15,14 @@ _NOT_FOR_FILES = ("punycode", "idna", "unicode-escape", "raw-unicode-escape", "u
 class ImportOptions(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    encoding: str | None = Field(None, description="The code page of a file that is not Unicode, such as cp1251.")
-    decimal: DecimalMark | None = Field(None, description="The decimal mark, if the numbers do not show it.")
-    dates: DateStyle | None = Field(None, description="How to read the times, if they do not show it.")
-    timezone: str | None = Field(None, description="Of times without an offset, such as Europe/Berlin. UTC by default.")
+    encoding: str | None = Field(
+        default=None, description="The code page of a file that is not Unicode, such as cp1251."
+    )
+    decimal: DecimalMark | None = Field(default=None, description="The decimal mark, if the numbers do not show it.")
+    dates: DateStyle | None = Field(default=None, description="How to read the times, if they do not show it.")
+    timezone: str | None = Field(
+        default=None, description="Of times without an offset, such as Europe/Berlin. UTC by default."
+    )
 
     @field_validator("encoding")
     @classmethod

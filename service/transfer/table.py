@@ -77,7 +77,7 @@ def _find_header(lines: list[str], headings: Headings) -> tuple[str, int, list[s
             "separated by commas, semicolons or tabs"
         )
     if len(lines) == 1:
-        raise bad_file("the file has one line only, so it holds no trials; with curl, send it with --data-binary")
+        raise bad_file("the file has one line only, so it holds no trials; if curl sent it, use --data-binary")
     return best
 
 

@@ -10,13 +10,15 @@ from uuid import uuid4
 
 import pytest
 
+from service.app import create_app
 from service.storage.database import open_database
 from service.storage.records import EventRecord, SessionRecord, TrialRecord
 from service.storage.transaction import transact
+from service.storage.upgrade import upgrade_schema
 from service.transfer import archive_format
 from service.transfer.stored import StoredTrials
 from tests.service.transfer.freeze_export import eventful_session
-from tests.support.api import accepted, bowl, refused
+from tests.support.api import accepted, bowl, in_process, refused
 
 FOLDER = Path(__file__).parent
 SAMPLE = FOLDER / f"export-v{archive_format.VERSION}.json"
@@ -119,3 +121,19 @@ def test_results_that_arrive_while_the_history_is_read_are_included(server, rig)
         rig.observe(trial=late, cost=2.5)
         rig.suggest()
         assert [trial.status for trial in transact(database, rig.name, stored.as_of)] == ["ok", "ok", "open"]
+
+
+def test_a_session_moves_from_sqlite_to_postgresql(database, postgres):
+    with closing(open_database(postgres.new_database())) as target:
+        upgrade_schema(target)
+        with in_process(create_app(database)) as old, in_process(create_app(target)) as new:
+            accepted(old.post("/v1/sessions/a/import", content=SAMPLE.read_bytes()))
+            accepted(old.post("/v1/sessions/a/import", content="kp,ki,cost,status\n5,0.4,-0.0,aborted\n6,0.5,3.04,"))
+            export = old.get("/v1/sessions/a/export").content
+            assert [new.post("/v1/sessions/a/import", content=export).status_code for _ in range(2)] == [201, 200]
+            assert new.get("/v1/sessions/a/export").content == export
+            for view in ("/v1/fleet", "/v1/sessions/a/timeline"):
+                assert accepted(new.get(view)) == accepted(old.get(view))
+            assert accepted(new.post("/v1/sessions/a/import", content="kp,ki,cost\n6,0.5,3.04"))["skipped"] == 1
+            for _ in range(2):
+                assert step(new, "/v1/sessions/a") == step(old, "/v1/sessions/a")
