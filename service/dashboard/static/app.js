@@ -27,7 +27,11 @@ function plantInAddress() {
 /** What to show in place of the page, if trying again cannot help. */
 function deadEnd(error, name) {
   const back = h("a.button.primary", { href: "#/" }, "See all plants");
-  if (error.status === 401) return signInPage(open, token.get() && "The service does not know that token. Paste it again, or ask for a new one.");
+  if (error.status === 401)
+    return signInPage(
+      open,
+      token.get() && "The service does not know that token. Paste it again, or ask for a new one.",
+    );
   if (error.status === 403) return signInPage(open, error.message, back);
   if (name && [404, 422].includes(error.status)) {
     return notice(`There is no plant named “${name}”`, "It may have been deleted, or the link may be mistyped.", back);

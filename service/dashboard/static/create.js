@@ -11,7 +11,14 @@ const GAIN = {
   high: ["High", () => numberInput({ required: true })],
   start: ["In use today", numberInput],
   resolution: ["Resolution", numberInput],
-  scale: ["Scale", () => select([["linear", "Linear"], ["log", "Log"]])],
+  scale: [
+    "Scale",
+    () =>
+      select([
+        ["linear", "Linear"],
+        ["log", "Log"],
+      ]),
+  ],
 };
 const LIMIT = {
   name: ["Metric", () => nameInput({ placeholder: "overshoot" })],
@@ -21,15 +28,25 @@ const LIMIT = {
 
 export function createDialog() {
   const name = nameInput({ placeholder: "pump-7" });
-  const goal = select([["minimize", "Lower is better"], ["maximize", "Higher is better"]]);
-  const clock = select([["trials", "With each trial"], ["wall", "With the time that passes"]]);
+  const goal = select([
+    ["minimize", "Lower is better"],
+    ["maximize", "Higher is better"],
+  ]);
+  const clock = select([
+    ["trials", "With each trial"],
+    ["wall", "With the time that passes"],
+  ]);
   const gains = list(GAIN, "Add a gain");
   const limits = list(LIMIT, "Add a limit");
   gains.add();
 
   async function create() {
     const definition = { name: name.value.trim(), goal: goal.value, clock: clock.value };
-    const session = await send("POST", "v1/sessions", { ...definition, parameters: gains.read(), constraints: limits.read() });
+    const session = await send("POST", "v1/sessions", {
+      ...definition,
+      parameters: gains.read(),
+      constraints: limits.read(),
+    });
     location.hash = plantLink(session.name);
   }
 

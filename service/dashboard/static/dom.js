@@ -18,11 +18,30 @@ export function field(label, control, hint) {
 }
 
 export function select(choices, properties = {}) {
-  return Object.assign(h("select", choices.map(([value, label]) => h("option", { value }, label))), properties);
+  return Object.assign(
+    h(
+      "select",
+      choices.map(([value, label]) => h("option", { value }, label)),
+    ),
+    properties,
+  );
 }
 
 export function table(headings, body) {
-  return h("div.scroll", h("table", h("thead", h("tr", headings.map((heading) => h("th", heading)))), body));
+  return h(
+    "div.scroll",
+    h(
+      "table",
+      h(
+        "thead",
+        h(
+          "tr",
+          headings.map((heading) => h("th", heading)),
+        ),
+      ),
+      body,
+    ),
+  );
 }
 
 export function notice(title, text, ...actions) {
@@ -57,7 +76,12 @@ export function dialog(title, action, submit, ...children) {
     else box.close();
   };
   const buttons = h("div.actions", close("Cancel"), h("button.primary", action));
-  const box = h("dialog", { ariaLabel: title, onclose: () => box.remove() }, h("h2", title), form(send, children, buttons));
+  const box = h(
+    "dialog",
+    { ariaLabel: title, onclose: () => box.remove() },
+    h("h2", title),
+    form(send, children, buttons),
+  );
   document.body.append(box);
   box.showModal();
 }

@@ -9,7 +9,13 @@ import { restoreDialog } from "./transfer.js";
 const HEADINGS = ["Plant", "State", "Recent cost", "Last result", "Last change", "Violations"];
 
 export function fleetPage(refresh) {
-  const search = h("input", { type: "search", placeholder: "Find a plant", ariaLabel: "Find a plant", maxLength: 64, oninput: refresh });
+  const search = h("input", {
+    type: "search",
+    placeholder: "Find a plant",
+    ariaLabel: "Find a plant",
+    maxLength: 64,
+    oninput: refresh,
+  });
   const summary = h("p.muted", "Loading…");
   const content = h("div");
   const creating = () => [
@@ -27,7 +33,9 @@ export function fleetPage(refresh) {
       if (error.status === 403) return openOwnPlant();
       throw error;
     }
-    const attention = fleet.attention ? `${count(fleet.attention)} need${fleet.attention > 1 ? "" : "s"} attention` : "none needs attention";
+    const attention = fleet.attention
+      ? `${count(fleet.attention)} need${fleet.attention > 1 ? "" : "s"} attention`
+      : "none needs attention";
     fill(summary, fleet.total > 0 && `${counted(fleet.total, "plant")} · ${attention}`);
     actions.hidden = !fleet.total;
     const next = fleet.total ? listing(fleet) : welcome(creating());
@@ -39,7 +47,8 @@ export function fleetPage(refresh) {
     const [own] = (await get("v1/sessions")).items;
     if (own) return location.replace(plantLink(own.name));
     fill(summary);
-    const text = "This token is for one plant, which has no session yet. Create it under the name that the token was made for.";
+    const text =
+      "This token is for one plant, which has no session yet. Create it under the name that the token was made for.";
     if (!shown) fill(content, (shown = notice("No session yet", text, creating())));
   }
 
@@ -49,7 +58,7 @@ export function fleetPage(refresh) {
 function welcome(actions) {
   const text =
     "A tuning session holds one controller's gains, their bounds and every trial. Create one here, or from your " +
-    "controller with POST /v1/sessions, and it appears on this page.";
+    "controller with the HTTP API, and it appears on this page.";
   return notice("No plants yet", text, actions);
 }
 
@@ -58,7 +67,8 @@ function listing({ plants, matching }) {
   return h(
     "section.card.fleet",
     table(HEADINGS, h("tbody", plants.map(row))),
-    matching > plants.length && h("p.muted", `The first ${plants.length} of ${count(matching)}. Search to find the others.`),
+    matching > plants.length &&
+      h("p.muted", `The first ${plants.length} of ${count(matching)}. Search to find the others.`),
   );
 }
 
@@ -70,9 +80,15 @@ function row(plant) {
     h("td", h("a.name", { href: plantLink(plant.name) }, plant.name)),
     h("td", conditionBadge(plant.condition)),
     h("td", h("div.recent", sparkline(plant.costs), number(plant.last_cost))),
-    plant.observations ? twoLines(ago(plant.last_observed_at), counted(plant.observations, "result")) : none("None yet"),
-    plant.last_change_at ? twoLines(ago(plant.last_change_at), `trial ${count(plant.last_change_trial)}`) : none("None"),
-    plant.violations ? twoLines(count(plant.violations), `last in trial ${count(plant.last_violation_trial)}`) : none("None"),
+    plant.observations
+      ? twoLines(ago(plant.last_observed_at), counted(plant.observations, "result"))
+      : none("None yet"),
+    plant.last_change_at
+      ? twoLines(ago(plant.last_change_at), `trial ${count(plant.last_change_trial)}`)
+      : none("None"),
+    plant.violations
+      ? twoLines(count(plant.violations), `trial ${count(plant.last_violation_trial)}`)
+      : none("None"),
   );
 }
 
@@ -80,7 +96,9 @@ function sparkline(costs) {
   const [svg, line] = ["svg", "polyline"].map((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
   const low = Math.min(...costs);
   const range = Math.max(...costs) - low || 1;
-  const points = costs.map((cost, index) => `${(120 * index) / (costs.length - 1 || 1)},${28 - (26 * (cost - low)) / range}`);
+  const points = costs.map(
+    (cost, index) => `${(120 * index) / (costs.length - 1 || 1)},${28 - (26 * (cost - low)) / range}`,
+  );
   line.setAttribute("points", points.join(" "));
   svg.setAttribute("viewBox", "0 0 120 30");
   svg.ariaHidden = "true";

@@ -12,7 +12,7 @@ export function number(value, digits = 4) {
 export const count = (value) => value.toLocaleString("en");
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 
-const RELATIVE = new Intl.RelativeTimeFormat("en");
+const RELATIVE = new Intl.RelativeTimeFormat("en", { style: "short" });
 const UNITS = Object.entries({ day: 86400, hour: 3600, minute: 60 });
 
 export function ago(epochSeconds) {
@@ -24,10 +24,18 @@ export function ago(epochSeconds) {
 export const moment = (when) => new Date(when).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 
 const CONDITIONS = {
-  fallback: ["Fallback", "bad", "The tuner is handing out fallback gains. The events say why; check the plant and its limits."],
+  fallback: [
+    "Fallback",
+    "bad",
+    "The tuner is handing out fallback gains. The events say why; check the plant and its limits.",
+  ],
   unstable: ["Unstable", "bad", "The last trial was unstable. Check the plant before the next one."],
   violation: ["Over a limit", "warn", "A recent trial broke a limit. The events say which, and by how much."],
-  changed: ["Plant changed", "warn", "The plant changed recently. The tuner is adapting; check whether the change was expected."],
+  changed: [
+    "Plant changed",
+    "warn",
+    "The plant changed recently. The tuner is adapting; check whether the change was expected.",
+  ],
   paused: ["Paused", "idle"],
   waiting: ["Waiting", "idle"],
   starting: ["Starting", "info"],

@@ -41,8 +41,15 @@ export function importDialog(session, refresh) {
     "Import a log",
     "Import",
     submit,
-    field("CSV file", file, `One row for each trial, with the columns ${columns}. Time, status, note and metrics are read too.`),
-    h("div.fields", Object.entries(options).map(([key, input]) => field(labels[key], input))),
+    field(
+      "CSV file",
+      file,
+      `One row for each trial, with the columns ${columns}. Time, status, note and metrics are read too.`,
+    ),
+    h(
+      "div.fields",
+      Object.entries(options).map(([key, input]) => field(labels[key], input)),
+    ),
   );
 }
 

@@ -2,10 +2,29 @@
 
 import { h } from "../dom.js";
 import { number } from "../format.js";
-import { axis, colour, cross, frame, padded, painter, polygon, prediction, scale, stroke, ticksFor, valueAxis } from "./plot.js";
+import {
+  axis,
+  colour,
+  cross,
+  frame,
+  padded,
+  painter,
+  polygon,
+  prediction,
+  scale,
+  stroke,
+  ticksFor,
+  valueAxis,
+} from "./plot.js";
 
 // From best to worst, falling in lightness, so that the order also shows without colour vision.
-const RAMP = [[255, 252, 214], [190, 230, 180], [84, 190, 194], [34, 124, 182], [30, 52, 130]];
+const RAMP = [
+  [255, 252, 214],
+  [190, 230, 180],
+  [84, 190, 194],
+  [34, 124, 182],
+  [30, 52, 130],
+];
 const BANDS = 14;
 const MAP_PIXELS = 320;
 
@@ -23,7 +42,8 @@ export function landscapeChart() {
     const paintGround = (ctx, area) => {
       if (map) ctx.drawImage(map, 0, 0, area.width, area.height);
       // Each point of the grid stands for the cell around it.
-      const between = (values, place, index) => [-1, 1].map((side) => (place(values[index]) + place(values[index + side] ?? values[index])) / 2);
+      const between = (values, place, index) =>
+        [-1, 1].map((side) => (place(values[index]) + place(values[index + side] ?? values[index])) / 2);
       ctx.beginPath();
       safe.forEach((cells, row) => {
         const [bottom, top] = y ? between(landscape.y, area.y, row) : [area.height, 0];
@@ -43,7 +63,10 @@ export function landscapeChart() {
       ctx.beginPath();
       ctx.rect(-8, -8, area.width + 16, area.height + 16);
       ctx.clip();
-      const place = (gains, value) => [area.x(gains[x.name]), heightOf(gains, value) == null ? 6 : area.y(heightOf(gains, value))];
+      const place = (gains, value) => [
+        area.x(gains[x.name]),
+        heightOf(gains, value) == null ? 6 : area.y(heightOf(gains, value)),
+      ];
       for (const trial of [...trials].reverse()) {
         if (trial.status === "unstable") cross(ctx, colour("bad"), ...place(trial.parameters, null));
         else dot(ctx, ...place(trial.parameters, trial.cost));
@@ -66,7 +89,10 @@ export function landscapeChart() {
         x: scale([x.low, x.high], logX),
         y: y ? scale([y.low, y.high], logY) : scale(padded(Math.min(...heights), Math.max(...cost[0]))),
       },
-      axes: [axis({ label: x.name, space: 60, ...ticksFor(logX) }), valueAxis({ label: y?.name ?? "Cost", ...ticksFor(logY) })],
+      axes: [
+        axis({ label: x.name, space: 60, ...ticksFor(logX) }),
+        valueAxis({ label: y?.name ?? "Cost", ...ticksFor(logY) }),
+      ],
       series: [{}, ...band.series],
       bands: band.bands,
       cursor: { points: { show: false }, drag: { x: false, y: false } },
@@ -102,7 +128,9 @@ function picture(grid, share) {
   ]);
   const image = new ImageData(MAP_PIXELS, MAP_PIXELS);
   for (let top = 0; top < MAP_PIXELS; top++) {
-    const line = grid[0].map((_, index) => interpolate((row) => grid[row][index], grid.length, 1 - top / (MAP_PIXELS - 1)));
+    const line = grid[0].map((_, index) =>
+      interpolate((row) => grid[row][index], grid.length, 1 - top / (MAP_PIXELS - 1)),
+    );
     for (let left = 0; left < MAP_PIXELS; left++) {
       const cost = interpolate((index) => line[index], line.length, left / (MAP_PIXELS - 1));
       image.data.set(palette[Math.min(Math.floor(BANDS * share(cost)) || 0, BANDS - 1)], 4 * (top * MAP_PIXELS + left));
@@ -128,7 +156,10 @@ function dot(ctx, x, y) {
 }
 
 function diamond(ctx, x, y) {
-  for (const [style, size] of [["white", 9], [colour("best"), 7]]) {
+  for (const [style, size] of [
+    ["white", 9],
+    [colour("best"), 7],
+  ]) {
     polygon(ctx, style, [x, y - size], [x + size, y], [x, y + size], [x - size, y]);
   }
 }

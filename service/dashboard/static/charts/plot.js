@@ -13,7 +13,17 @@ export function axis(options = {}) {
   const line = { stroke: colour("grid"), width: 1 };
   const values = (_plot, ticks) => ticks.map((tick) => (tick == null ? "" : number(tick, 8)));
   const labelFont = `600 ${FONT}`;
-  return { font: FONT, labelFont, labelSize: 18, stroke: colour("muted"), grid: line, ticks: { ...line, size: 4 }, size: 28, values, ...options };
+  return {
+    font: FONT,
+    labelFont,
+    labelSize: 18,
+    stroke: colour("muted"),
+    grid: line,
+    ticks: { ...line, size: 4 },
+    size: 28,
+    values,
+    ...options,
+  };
 }
 
 export function valueAxis(options = {}) {
@@ -29,8 +39,13 @@ export function ticksFor(log) {
     const [first, last] = [Math.floor(Math.log10(low)), Math.ceil(Math.log10(high))];
     const decades = Array.from({ length: last - first + 1 }, (_, index) => first + index);
     const inside = (multiples) =>
-      decades.flatMap((decade) => multiples.map((multiple) => Number(`${multiple}e${decade}`))).filter((tick) => tick >= low && tick <= high);
-    const ticks = [[1], [1, 2, 5], [1, 1.5, 2, 3, 4, 5, 6, 8]].map(inside).find(({ length }) => length >= 3) ?? [low, high];
+      decades
+        .flatMap((decade) => multiples.map((multiple) => Number(`${multiple}e${decade}`)))
+        .filter((tick) => tick >= low && tick <= high);
+    const ticks = [[1], [1, 2, 5], [1, 1.5, 2, 3, 4, 5, 6, 8]].map(inside).find(({ length }) => length >= 3) ?? [
+      low,
+      high,
+    ];
     return ticks.filter((_, index) => index % Math.ceil(ticks.length / 6) === 0);
   };
   return log ? { splits, filter: (_plot, ticks) => ticks } : {};
@@ -49,7 +64,8 @@ export function frame(height) {
   const tip = h("div.tip", { hidden: true });
   let plot, pending;
   const resizing = new ResizeObserver(() => {
-    if (element.clientWidth && plot?.width !== element.clientWidth) plot?.setSize({ width: element.clientWidth, height });
+    if (element.clientWidth && plot?.width !== element.clientWidth)
+      plot?.setSize({ width: element.clientWidth, height });
   });
   resizing.observe(element);
   element.style.height = `${height}px`;

@@ -1,21 +1,54 @@
 // A signal against the trial number, with marks and reference lines.
 
 import { count, number } from "../format.js";
-import { axis, colour, cross, frame, padded, painter, polygon, prediction, scale, stroke, ticksFor, valueAxis } from "./plot.js";
+import {
+  axis,
+  colour,
+  cross,
+  frame,
+  padded,
+  painter,
+  polygon,
+  prediction,
+  scale,
+  stroke,
+  ticksFor,
+  valueAxis,
+} from "./plot.js";
 
 const MARK_ROW = -8;
 
 /** Marks that span the chart are drawn on every chart. The others have rows of their own above the cost. */
 export const MARKS = {
-  change: { label: "change detected", spans: true, paint: (ctx, x, height) => stroke(ctx, colour("change"), [], [x, 0], [x, height]) },
-  reset: { label: "reset", spans: true, paint: (ctx, x, height) => stroke(ctx, colour("change"), [3, 3], [x, 0], [x, height]) },
+  change: {
+    label: "change detected",
+    spans: true,
+    paint: (ctx, x, height) => stroke(ctx, colour("change"), [], [x, 0], [x, height]),
+  },
+  reset: {
+    label: "reset",
+    spans: true,
+    paint: (ctx, x, height) => stroke(ctx, colour("change"), [3, 3], [x, 0], [x, height]),
+  },
   fallback: {
     label: "fallback",
     spans: true,
-    paint: (ctx, x, height, width) => polygon(ctx, colour("fallback"), [x - width / 2, 0], [x + width / 2, 0], [x + width / 2, height], [x - width / 2, height]),
+    paint: (ctx, x, height, width) =>
+      polygon(
+        ctx,
+        colour("fallback"),
+        [x - width / 2, 0],
+        [x + width / 2, 0],
+        [x + width / 2, height],
+        [x - width / 2, height],
+      ),
   },
   unstable: { label: "unstable", paint: (ctx, x) => cross(ctx, colour("bad"), x, 2.2 * MARK_ROW) },
-  violation: { label: "over a limit", paint: (ctx, x) => polygon(ctx, colour("violation"), [x - 4.5, MARK_ROW - 2], [x + 4.5, MARK_ROW - 2], [x, MARK_ROW + 6]) },
+  violation: {
+    label: "over a limit",
+    paint: (ctx, x) =>
+      polygon(ctx, colour("violation"), [x - 4.5, MARK_ROW - 2], [x + 4.5, MARK_ROW - 2], [x, MARK_ROW + 6]),
+  },
 };
 
 export function timeChart(name, height, zoom) {
@@ -32,9 +65,14 @@ export function timeChart(name, height, zoom) {
     const beyond = points.filter(([, value]) => value < low || value > high);
     const ink = colour("measured");
     // Dots at only the ends of each bucket would look like two separate signals.
-    const measured = main && timeline.trials_per_bucket <= 2
-      ? { stroke: ink, paths: () => null, points: { show: true, size: points.length > 150 ? 3.5 : 6, width: 0, fill: ink } }
-      : { stroke: ink, width: 1.25, points: { show: points.length < 60, size: 5, width: 0, fill: ink } };
+    const measured =
+      main && timeline.trials_per_bucket <= 2
+        ? {
+            stroke: ink,
+            paths: () => null,
+            points: { show: true, size: points.length > 150 ? 3.5 : 6, width: 0, fill: ink },
+          }
+        : { stroke: ink, width: 1.25, points: { show: points.length < 60, size: 5, width: 0, fill: ink } };
     const band = main ? prediction(2) : { series: [] };
 
     const paintMarks = (ctx, area) => {
@@ -45,7 +83,8 @@ export function timeChart(name, height, zoom) {
       }
     };
     const paintLines = (ctx, area) => {
-      for (const { kind, value } of lines) stroke(ctx, colour(kind), [6, 4], [0, area.y(value)], [area.width, area.y(value)]);
+      for (const { kind, value } of lines)
+        stroke(ctx, colour(kind), [6, 4], [0, area.y(value)], [area.width, area.y(value)]);
       for (const [trial, value] of beyond) {
         const [x, tip, base] = [area.x(trial), ...(value > high ? [0, 8] : [area.height, area.height - 8])];
         polygon(ctx, ink, [x, tip], [x - 4, base], [x + 4, base]);
@@ -58,14 +97,20 @@ export function timeChart(name, height, zoom) {
     };
     const describe = ({ cursor }) => {
       const [trial, value, mean, sd] = points[cursor.idx] ?? [];
-      return trial && `Trial ${count(trial)}: ${number(value)}${mean == null ? "" : `, predicted ${number(mean)} ± ${number(2 * sd, 2)}`}`;
+      return (
+        trial &&
+        `Trial ${count(trial)}: ${number(value)}${mean == null ? "" : `, predicted ${number(mean)} ± ${number(2 * sd, 2)}`}`
+      );
     };
 
     const wholeTrials = (_plot, ticks) => ticks.map((tick) => (Number.isInteger(tick) ? count(tick) : ""));
     const options = {
       padding: [main ? 26 : 8, timeline.last > 9999 ? 30 : 16, 0, 0],
       scales: { x: scale([timeline.first - 0.5, timeline.last + 0.5]), y: scale([low, high], log) },
-      axes: [axis({ values: wholeTrials, space: 24 + 8 * count(timeline.last).length, label: main ? "Trial" : undefined }), valueAxis(ticksFor(log))],
+      axes: [
+        axis({ values: wholeTrials, space: 24 + 8 * count(timeline.last).length, label: main ? "Trial" : undefined }),
+        valueAxis(ticksFor(log)),
+      ],
       series: [{}, measured, ...band.series],
       bands: band.bands,
       cursor: { y: false, points: { show: false }, drag: { x: true, y: false, setScale: false } },
@@ -85,5 +130,7 @@ function withoutExtremes(values) {
   const skipped = Math.ceil(0.02 * sorted.length);
   const [low, high] = [sorted[skipped], sorted.at(-1 - skipped)];
   const reach = 8 * (high - low);
-  return sorted.length > 5 && reach > 0 ? sorted.filter((value) => value >= low - reach && value <= high + reach) : sorted;
+  return sorted.length > 5 && reach > 0
+    ? sorted.filter((value) => value >= low - reach && value <= high + reach)
+    : sorted;
 }

@@ -6,7 +6,12 @@ import { MARKS, timeChart } from "../charts/time-chart.js";
 import { fill, h, select } from "../dom.js";
 import { count, number } from "../format.js";
 
-const SPANS = [["100", "Last 100 trials"], ["1000", "Last 1,000 trials"], ["10000", "Last 10,000 trials"], ["", "All trials"]];
+const SPANS = [
+  ["100", "Last 100 trials"],
+  ["1000", "Last 1,000 trials"],
+  ["10000", "Last 10,000 trials"],
+  ["", "All trials"],
+];
 
 export function historyPanel(path, redraw) {
   let zoomed = null;
@@ -45,7 +50,8 @@ export function historyPanel(path, redraw) {
       ...timeline.metrics.map(({ name, points }) => ({ ...card("metric", name), points, lines: limitsOn(name) })),
     ];
     const elements = wanted.map(({ element }) => element);
-    if (elements.length !== signals.children.length || elements.some((element) => !element.isConnected)) fill(signals, elements);
+    if (elements.length !== signals.children.length || elements.some((element) => !element.isConnected))
+      fill(signals, elements);
     for (const { chart, keys, points, lines, logScale } of wanted) {
       fill(keys, keysOf(lines));
       chart.show({ timeline, points, lines, logScale });
@@ -72,7 +78,13 @@ export function historyPanel(path, redraw) {
     load: () => get(`${path}/timeline`, zoomed ?? { span: span.value }),
     show,
     close: () => [cost, ...[...cards.values()].map(({ chart }) => chart)].forEach((chart) => chart.close()),
-    cost: h("section.card.cost", h("header", h("h2", "Cost"), h("div.actions", unzoom, span)), cost.element, legend, caption),
+    cost: h(
+      "section.card.cost",
+      h("header", h("h2", "Cost"), h("div.actions", unzoom, span)),
+      cost.element,
+      legend,
+      caption,
+    ),
     signals,
   };
 }

@@ -17,8 +17,21 @@ export function landscapePanel(path, redraw) {
       if (changed().value === other().value) other().value = names.find((name) => name !== changed().value);
       redraw();
     };
-    across = select(options, { ariaLabel: "Gain across", onchange: choose(() => across, () => up) });
-    up = select(options, { ariaLabel: "Gain upwards", value: names[1] ?? "", onchange: choose(() => up, () => across) });
+    across = select(options, {
+      ariaLabel: "Gain across",
+      onchange: choose(
+        () => across,
+        () => up,
+      ),
+    });
+    up = select(options, {
+      ariaLabel: "Gain upwards",
+      value: names[1] ?? "",
+      onchange: choose(
+        () => up,
+        () => across,
+      ),
+    });
     if (names.length > 1) fill(choices, across, "×", up);
   }
 
@@ -35,7 +48,9 @@ export function landscapePanel(path, redraw) {
     const colours = chart.show({ landscape, x, y, trials, best, goal: session.goal });
     fill(
       legend,
-      colours ? h("span.key", number(colours.best, 3), colours.ramp, number(colours.worst, 3)) : key("band", "predicted ± 2 sd"),
+      colours
+        ? h("span.key", number(colours.best, 3), colours.ramp, number(colours.worst, 3))
+        : key("band", "predicted ± 2 sd"),
       landscape.safe.flat().includes(false) && key("unsafe", "not shown safe"),
       key("trial", "recent trials"),
       best.parameters && key("best", "recommended"),

@@ -6,7 +6,15 @@ import { badge, count, moment, number } from "../format.js";
 
 const RECENT_TRIALS = 30;
 const EVENTS_AT_ONCE = 30;
-const TONES = { ok: "good", open: "info", unstable: "bad", fallback: "bad", model_failure: "bad", violation: "warn", change: "warn" };
+const TONES = {
+  ok: "good",
+  open: "info",
+  unstable: "bad",
+  fallback: "bad",
+  model_failure: "bad",
+  violation: "warn",
+  change: "warn",
+};
 const kindBadge = (kind) => badge(kind.replace("_", " "), TONES[kind] ?? "idle");
 
 export function trialList(path) {
@@ -44,7 +52,9 @@ export function eventList(path) {
     };
     fill(
       content,
-      items.length ? h("ul", items.map(entry)) : h("p.muted", "Nothing so far. Changes, broken limits and fallbacks appear here as they happen."),
+      items.length
+        ? h("ul", items.map(entry))
+        : h("p.muted", "Nothing so far. Changes, broken limits and fallbacks appear here as they happen."),
       next != null && limit < 10_000 && h("button", { onclick: showOlder }, "Show older events"),
     );
   }

@@ -27,11 +27,13 @@ export function plantPage(name, refresh) {
   const complaint = h("p.error", { role: "alert" });
   const complain = (error) => fill(complaint, error.message);
   const pause = button("Pause", () => send("PATCH", path, { paused: !session.paused }).then(refresh, complain));
-  const actions = h(
-    "div.actions",
-    { hidden: true, onclick: () => fill(complaint) },
-    [pause, button("Reset", () => resetDialog(path, refresh)), importButton(), button("Export", () => exportDialog(name)), runButton()],
-  );
+  const actions = h("div.actions", { hidden: true, onclick: () => fill(complaint) }, [
+    pause,
+    button("Reset", () => resetDialog(path, refresh)),
+    importButton(),
+    button("Export", () => exportDialog(name)),
+    runButton(),
+  ]);
   const [state, subtitle, advice, figures] = [h("span"), h("p.muted", "Loading…"), h("div"), h("div.figures")];
   const empty = notice(
     "No results yet",
@@ -61,7 +63,12 @@ export function plantPage(name, refresh) {
   }
 
   async function draw() {
-    const [best, timeline, recent] = await Promise.all([get(`${path}/best`), history.load(), trials.update(session), events.update()]);
+    const [best, timeline, recent] = await Promise.all([
+      get(`${path}/best`),
+      history.load(),
+      trials.update(session),
+      events.update(),
+    ]);
     fill(state, conditionBadge(timeline.condition));
     fill(advice, conditionAdvice(timeline.condition));
     fill(figures, figuresOf(session, best));
@@ -81,9 +88,14 @@ export function plantPage(name, refresh) {
 }
 
 function figuresOf(session, best) {
-  const figure = (label, value, detail) => h("section.card.figure", h("h2", label), h("div.value", value), h("small", detail));
-  const gains = Object.entries(best.parameters ?? {}).map(([name, value]) => h("span", h("small", name), number(value)));
-  const prediction = best.predicted_cost != null && `predicted cost ${number(best.predicted_cost)} ± ${number(2 * best.predicted_sd, 2)}`;
+  const figure = (label, value, detail) =>
+    h("section.card.figure", h("h2", label), h("div.value", value), h("small", detail));
+  const gains = Object.entries(best.parameters ?? {}).map(([name, value]) =>
+    h("span", h("small", name), number(value)),
+  );
+  const prediction =
+    best.predicted_cost != null &&
+    `predicted cost ${number(best.predicted_cost)} ± ${number(2 * best.predicted_sd, 2)}`;
   const lastIn = (trial) => (trial ? `last in trial ${count(trial)}` : "none so far");
   return [
     figure("Recommended gains", gains.length ? gains : "None", best.reason ?? prediction),
@@ -98,5 +110,10 @@ function resetDialog(path, refresh) {
   const text =
     "Do this after a repair, a new part or a new product. The tuner then relies less on earlier trials, and learns " +
     "the plant again. No history is deleted.";
-  dialog("Has the plant changed?", "Reset the model", () => send("POST", `${path}/reset`).then(() => void refresh()), h("p", text));
+  dialog(
+    "Has the plant changed?",
+    "Reset the model",
+    () => send("POST", `${path}/reset`).then(() => void refresh()),
+    h("p", text),
+  );
 }

@@ -9,18 +9,30 @@ const SHOWN_DIGITS = 6;
 export async function trialDialog(session, refresh) {
   const path = sessionPath(session.name);
   const suggestion = await send("POST", `${path}/suggest`);
-  const gains = session.parameters.map((gain) => [gain.name, numberInput({ required: true, value: typable(gain, suggestion.parameters[gain.name]) })]);
+  const gains = session.parameters.map((gain) => [
+    gain.name,
+    numberInput({ required: true, value: typable(gain, suggestion.parameters[gain.name]) }),
+  ]);
   const metrics = session.constraints.filter(({ name }) => name !== "cost").map(({ name }) => [name, numberInput()]);
   const cost = numberInput({ required: true, autofocus: true });
   const note = h("input", { maxLength: 2000 });
   const status = select(
-    [["ok", "It ran"], ["unstable", "Unstable: bad gains"], ["aborted", "Aborted: the rig failed"]],
+    [
+      ["ok", "It ran"],
+      ["unstable", "Unstable: bad gains"],
+      ["aborted", "Aborted: the rig failed"],
+    ],
     { onchange: () => (cost.required = status.value === "ok") },
   );
   const valuesOf = (inputs) => Object.fromEntries(inputs.map(([name, input]) => [name, numberIn(input)]));
 
   async function submit() {
-    const result = { status: status.value, cost: numberIn(cost), metrics: valuesOf(metrics), note: note.value || undefined };
+    const result = {
+      status: status.value,
+      cost: numberIn(cost),
+      metrics: valuesOf(metrics),
+      note: note.value || undefined,
+    };
     await send("POST", `${path}/observe`, { trial: suggestion.trial, parameters: valuesOf(gains), ...result });
     refresh();
   }
