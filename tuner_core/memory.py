@@ -25,7 +25,7 @@ def retained(records: list[Record], strategy: Strategy, space: Space) -> list[Re
 
 
 def window_size(window: parts.SlidingWindow, strategy: Strategy) -> int:
-    """The given size, or equation 4.23 of the thesis on learning and forgetting."""
+    """The given size, or equation 4.23 of "Learning and Forgetting in Time-Varying Bayesian Optimization"."""
     if window.correlation is not None and isinstance(strategy.forgetting, parts.BackToPrior):
         return math.ceil(2 * math.log(window.correlation) / math.log1p(-strategy.forgetting.rate))
     return window.size or parts.MAX_POINTS

@@ -74,7 +74,7 @@ class BackToWindow(Settings):
 
     kind: Literal["back_to_window"] = "back_to_window"
     rate: Probability = 0.1
-    window: int = Field(default=10, ge=0, le=MAX_POINTS)
+    window: int = Field(default=10, ge=0, le=100)
 
 
 class Convex(Settings):
@@ -132,7 +132,7 @@ class EventTrigger(Settings):
 
 class PeriodicReset(Settings):
     kind: Literal["periodic"] = "periodic"
-    period: int | None = Field(default=None, ge=1, le=10**9, description="Default: ⌈12·rate^(−1/4)⌉.")
+    period: int | None = Field(default=None, ge=2, le=10**9, description="Default: ⌈12·rate^(−1/4)⌉.")
     rate: Probability = 0.03
 
     @property
@@ -156,6 +156,12 @@ class FrequentistBound(Settings):
     noise_bound: Positive | None = Field(
         default=None, description="Sub-Gaussian constant. Default: the noise's deviation."
     )
+
+    @model_validator(mode="after")
+    def _noise_needs_norm(self) -> Self:
+        if self.noise_bound is not None and self.norm_bound is None:
+            raise ValueError("noise_bound counts only beside norm_bound; give both, or neither for a calibrated bound")
+        return self
 
 
 class BayesianBound(Settings):
@@ -182,6 +188,9 @@ class Improvement(Settings):
 
 class SafeExploration(Settings):
     kind: Literal["safeopt", "safe_ucb"]
+    stride: float | None = Field(
+        default=None, ge=1e-3, le=1, description="Longest step beyond the safe trials, as a share of the diagonal."
+    )
 
 
 class WholeBox(Settings):

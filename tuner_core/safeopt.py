@@ -4,6 +4,8 @@ In place of a grid, rays run from safe trials to the edge of the safe set. So th
 number of parameters, and the expanders, which lie on that edge, are found precisely.
 """
 
+import math
+
 import numpy as np
 
 from tuner_core import parts
@@ -14,6 +16,7 @@ from tuner_core.safety import SafeSet
 from tuner_core.space import Box, Space
 
 _RAYS, _BISECTIONS = 64, 9
+_STRIDE_CHOICES = 20
 _ALONG_RAY = (0.2, 0.4, 0.6, 0.8)
 _JUST_BEYOND = (0.02, 0.1, 0.5)
 
@@ -28,7 +31,32 @@ def explore_safely(
     box: Box,
     rng: np.random.Generator,
 ) -> Array | None:
-    """The next trial inside `box`, given safe points `known`."""
+    """The next trial inside `box`. `known` holds the safe trials, and last the predicted optimum."""
+    target = _most_promising(settings, belief, width, safe, known, space, box, rng)
+    trials = known[:-1]
+    if target is None or settings.stride is None or not len(trials):
+        return target
+    distances = np.linalg.norm(trials - target, axis=1) / math.sqrt(space.size)
+    if distances.min() <= settings.stride:
+        return target
+    nearest = trials[distances.argmin()]
+    # A coarse resolution may round the stride away; then the shortest step that moves at all is taken.
+    shares = np.linspace(settings.stride / distances.min(), 1, _STRIDE_CHOICES)
+    steps = space.snap(box.clip(nearest + shares[:, None] * (target - nearest)))
+    usable = safe.contains(steps) & (steps != nearest).any(axis=1)
+    return steps[usable.argmax()] if usable.any() else target
+
+
+def _most_promising(
+    settings: parts.SafeExploration,
+    belief: Belief,
+    width: ErrorBound,
+    safe: SafeSet,
+    known: Array,
+    space: Space,
+    box: Box,
+    rng: np.random.Generator,
+) -> Array | None:
     origins = box.clip(known[rng.integers(len(known), size=_RAYS)])
     edges = _edges(safe, origins, box, rng)
     inner = [origins + share * (edges - origins) for share in _ALONG_RAY]

@@ -16,6 +16,8 @@ Safety = parts.CalibratedBound | parts.FrequentistBound | parts.BayesianBound
 Acquisition = parts.LCB | parts.Improvement | parts.SafeExploration
 Search = parts.WholeBox | parts.LocalBox | parts.TrustRegion
 Start = parts.Probes | parts.RandomStart
+# Sampling costs the square of the number of virtual points. Beyond these, one suggestion takes over four seconds.
+_MOST_SAMPLED_PARAMETERS, _MOST_SAMPLED_PER_AXIS = 5, 7
 _BY_KIND = Field(discriminator="kind")
 
 
@@ -58,6 +60,10 @@ class Strategy(Settings):
                 "back_to_window needs the random_features surrogate",
             ),
             (
+                isinstance(self.forgetting, parts.BackToWindow) and self.forgetting.window > self._newest_kept(),
+                "the memory keeps fewer of the newest readings than forgetting.window needs; enlarge the memory",
+            ),
+            (
                 features and self.surrogate.scaling == "adaptive",
                 "random features cannot rescale what they have absorbed; choose the scaling initial or none",
             ),
@@ -91,6 +97,11 @@ class Strategy(Settings):
             ),
         ]
 
+    def _newest_kept(self) -> int:
+        if isinstance(self.memory, parts.Binning | parts.RecentAndSpread):
+            return self.memory.recent
+        return getattr(self.memory, "size", None) or parts.MAX_POINTS
+
     def _plain_injection(self) -> bool:
         forgetting = self.forgetting
         return (
@@ -123,6 +134,14 @@ class Strategy(Settings):
                 "this strategy has no safety part and would ignore the constraints; "
                 "use auto, safeopt or safe-ucb, add strategy.safety, or leave the constraints out"
             )
+        shape = self.shape
+        if shape is not None and (shape.method, shape.layout) == ("sampling", "grid"):
+            too_fine = parameters == 2 and shape.points_per_axis > _MOST_SAMPLED_PER_AXIS
+            if too_fine or parameters > _MOST_SAMPLED_PARAMETERS:
+                raise ValueError(
+                    f"sampling is too slow on a grid of over {_MOST_SAMPLED_PER_AXIS} × {_MOST_SAMPLED_PER_AXIS} "
+                    f"points or {_MOST_SAMPLED_PARAMETERS} parameters; choose the method ep or the layout scattered"
+                )
         for surrogate in (self.surrogate, getattr(self.safety, "surrogate", None)):
             if surrogate and surrogate.input_scales is not None and len(surrogate.input_scales) != parameters:
                 raise ValueError(f"input_scales needs one number for each of the {parameters} parameters")

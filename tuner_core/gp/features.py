@@ -1,6 +1,7 @@
 """The random-feature surrogate of "Bayesian optimization of time-varying functions": a Kalman filter on weights."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from tuner_core.gp.linalg import whitener
 from tuner_core.gp.profiles import Profile
 from tuner_core.state import Hyperparameters, Weights
 from tuner_core.strategy import Forgetting
+
+_upper_triangle = cache(np.triu_indices)
 
 
 class FeatureBelief(Belief):
@@ -27,14 +30,14 @@ class FeatureBelief(Belief):
         self._tick: float | None = None
 
     def load(self, weights: Weights) -> None:
-        upper = np.zeros_like(self._identity)
-        upper[np.triu_indices(len(upper))] = weights.covariance
-        self._tick, self._mean, self._covariance = weights.tick, np.array(weights.mean), upper + np.triu(upper, 1).T
+        self._tick, self._mean = weights.tick, np.array(weights.mean)
+        rows, columns = _upper_triangle(len(self._identity))
+        self._covariance[rows, columns] = self._covariance[columns, rows] = np.array(weights.covariance)
 
     def dump(self) -> Weights | None:
         if self._tick is None:
             return None
-        upper = self._covariance[np.triu_indices(len(self._mean))]
+        upper = self._covariance[_upper_triangle(len(self._mean))]
         return Weights(tick=self._tick, mean=self._mean.tolist(), covariance=upper.tolist())
 
     def features(self, points: Array) -> Array:
