@@ -1,0 +1,1 @@
+"""The papers' own settings, as explicit strategies, and what their tables share."""
