@@ -7,13 +7,13 @@ demo: .venv/.has-product
 	$(BIN)/plant-sim run pendulum $(ARGS)
 
 test: .venv/.has-test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 serve: .venv/.has-product
 	$(BIN)/drifttune serve $(ARGS)
 
 bench: .venv/.has-bench
-	$(BIN)/python -m benchmarks $(or $(ARGS),pendulum --seeds 5 --no-write)
+	$(BIN)/python -m benchmarks $(or $(ARGS),pendulum --seeds 10 --jobs 2 --no-write)
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .

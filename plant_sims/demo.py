@@ -1,6 +1,8 @@
 """One tuning run for a person to watch: progress, a verdict and a plot."""
 
 import secrets
+import shlex
+import shutil
 import sys
 import time
 from collections.abc import Sequence
@@ -23,6 +25,7 @@ def run_demo(
     # Every run has a new plant, so it must not inherit an older run's session.
     name = f"{kind}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
     trials: list[TunedTrial] = []
+    directions = _dashboard_directions(name, url, database)
     with ExitStack() as stack:
         if url is None:
             click.echo("Starting a local service...", err=True)
@@ -43,7 +46,18 @@ def run_demo(
     click.echo(_verdict("drifttune", plant, [trial.episode for trial in trials]))
     click.echo(_verdict("never retuning", plant, fixed))
     plot_run(plant, trials, fixed, f"Tuning {kind} with “{strategy}”", plot)
-    click.echo(f"\nPlot:    {plot}\nSession: {name}")
+    click.echo(f"\nPlot:    {plot}\nSession: {name}\n\n{directions}")
+
+
+def _dashboard_directions(name: str, url: str | None, database: str) -> str:
+    if url is not None:
+        return f"See this run in the dashboard: {url.rstrip('/')}/#/plant/{name}"
+    program = shutil.which("drifttune", path=Path(sys.executable).parent) or "drifttune"
+    return (
+        "To see this run in the dashboard, start the service:\n"
+        f"  {shlex.join([program, 'serve', '--database', database])}\n"
+        f"and open http://127.0.0.1:8000/#/plant/{name}"
+    )
 
 
 def _verdict(label: str, plant: Plant, episodes: Sequence[Episode]) -> str:

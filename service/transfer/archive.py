@@ -13,6 +13,7 @@ from pydantic_core import to_json
 from service.errors import Refusal
 from service.schemas.explain import explain
 from service.schemas.sessions import SessionDefinition
+from service.schemas.workload import require_affordable
 from service.storage.records import EventRecord, SessionRecord, TrialRecord
 from service.transfer.archive_format import FORMAT, VERSION, Archive, Event, Progress, Trial
 from service.web.json_body import parse_json
@@ -61,6 +62,7 @@ def read_archive(data: bytes, name: str) -> WholeSession:
         raise _invalid("version", f"this release reads exports up to version {VERSION}; upgrade drifttune")
     archive = _validated(Archive, document)
     definition = _validated(SessionDefinition, archive.definition | {"name": name}, "definition")
+    require_affordable(archive.config)
     _check_trials(archive)
     _check_events(archive)
     _check_counters(archive)
