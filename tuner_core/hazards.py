@@ -8,6 +8,8 @@ from tuner_core.history import History
 from tuner_core.state import OBJECTIVE
 
 _KEEP_OUT = 0.03
+# A step this short that leads away from a failure is allowed, however close that failure is.
+_SMALL_STEP = 0.05
 _SAME_POINT = 1e-9
 # Gains must be this many times further from a failure than from a trial that worked.
 _CAUTION = 2.0
@@ -49,8 +51,14 @@ class Hazards:
         clear = np.ones(len(points), dtype=bool)
         if not len(self._failures):
             return clear
-        to_working = cdist(points, self._history.space.snap(self._history.points[self.working]))
-        for to_failure, vouches in zip(cdist(self._failures, points), self._vouches, strict=True):
-            vouched = to_working[:, vouches].min(axis=1, initial=np.inf)
-            clear &= (vouched < _SAME_POINT) | (to_failure >= np.maximum(_CAUTION * vouched, _KEEP_OUT))
+        working = self._history.space.snap(self._history.points[self.working])
+        to_working, to_failures = cdist(points, working), cdist(self._failures, points)
+        rows = np.arange(len(points))
+        for failure, to_failure, vouches in zip(self._failures, to_failures, self._vouches, strict=True):
+            if not vouches.any():
+                return ~clear
+            nearest = np.flatnonzero(vouches)[to_working[:, vouches].argmin(axis=1)]
+            vouched, voucher = to_working[rows, nearest], working[nearest]
+            leaving = np.einsum("ij,ij->i", points - voucher, failure - voucher) <= _SAME_POINT
+            clear &= (leaving & (vouched < _SMALL_STEP)) | (to_failure >= np.maximum(_CAUTION * vouched, _KEEP_OUT))
         return clear

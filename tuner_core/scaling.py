@@ -11,6 +11,7 @@ from tuner_core.state import Scaling
 # A reading this many times further from the median than the next one in is not taken at face value.
 _GAP_ABOVE, _GAP_BELOW = 30.0, 10.0
 _STAND_IN_DISTANCE = 2.0
+_KNEE = 0.3
 _LARGEST_STANDARDISED = 1e50
 
 
@@ -97,7 +98,7 @@ def cost_scaling(readings: Array, sign: Literal[1, -1]) -> Scaling:
     signed = np.clip(sign * readings, lowest, highest)
     origin = float(signed.min())
     excess = signed - origin
-    knee = max(origin if origin > 0 else float(excess.max()), 0.1 * float(np.median(excess))) or None
+    knee = max(origin if origin > 0 else float(excess.max()), _KNEE * float(np.median(excess[-20:]))) or None
     warped = _warp(excess, knee)
     unit = _deviation(warped, 0.1 * abs(origin)) if excess.max() > 1e-13 * abs(origin) else 0.1 * abs(origin) or 1.0
     return Scaling(
