@@ -14,7 +14,7 @@ _COST_MODEL = parts.ExactGP(
 _COST_DRIFT = parts.UncertaintyInjection(
     rate=LogNormal(median=1e-4, spread=2.5, low=1e-8, high=10.0),
     trend=LogNormal(median=1e-5, spread=3.0, low=1e-10, high=1.0),
-    level=LogNormal(median=3.0, spread=1.5, low=0.01, high=100.0),
+    level=LogNormal(median=2.0, spread=1.2, low=0.01, high=20.0),
     origin="latest",
 )
 
@@ -35,10 +35,11 @@ _LIMIT_DRIFT = parts.UncertaintyInjection(
 AUTO = Strategy(
     surrogate=_COST_MODEL,
     forgetting=_COST_DRIFT,
+    shape=parts.Convex(layout="scattered", extent=1.0, relax=True),
     memory=parts.RecentAndSpread(recent=90, spread=30),
     reset=parts.EventTrigger(mode="soft"),
     safety=parts.CalibratedBound(surrogate=_LIMIT_MODEL, forgetting=_LIMIT_DRIFT),
-    acquisition=parts.LCB(beta=2.0),
+    acquisition=parts.LCB(beta=2.0, relative=True),
     search=parts.TrustRegion(),
     start=parts.Probes(),
 )

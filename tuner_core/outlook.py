@@ -23,11 +23,11 @@ _CONTENDERS = 30
 
 @dataclass(frozen=True)
 class Focus:
-    """The box to search, the model that holds in it, and that model's safe optimum."""
+    """The box to search, the model that holds in it, and the safe point that it was placed around."""
 
     box: Box
     belief: Belief
-    optimum: Array
+    centre: Array
 
 
 class Outlook:
@@ -111,8 +111,7 @@ class Outlook:
         belief = self.belief
         if strategy.shape is not None and isinstance(belief, ExactBelief):
             belief = convex_around(belief, strategy.shape, centre, reach, self.cost.units, self.rng)
-        optimum = self.search(box).minimise(belief.mean, centre)
-        return Focus(box, belief, centre if optimum is None else optimum)
+        return Focus(box, belief, centre)
 
     def _predicted_optimum(self) -> Array | None:
         """That of the last trial's model if a local search stored it, else this model's over all the bounds."""
@@ -124,9 +123,14 @@ class Outlook:
         first = opening(self.history) if self.anchor is None else self.anchor
         return self.search(self.space.cube).minimise(self.belief.mean, first)
 
-    @property
+    @cached_property
     def best(self) -> Array | None:
         """The gains to hold now, or None if none are safe."""
         if not self.cost.fitted or (self.history.state.unstable_streak >= 2 and self.safe.hazards is not None):
             return self.anchor
-        return None if self.focus is None else self.focus.optimum
+        if self.focus is None:
+            return None
+        if isinstance(self.history.strategy.search, parts.WholeBox):
+            return self.focus.centre
+        optimum = self.search(self.focus.box).minimise(self.focus.belief.mean, self.focus.centre)
+        return self.focus.centre if optimum is None else optimum

@@ -51,8 +51,8 @@ def plan(outlook: Outlook) -> Plan:
     point = _approach(outlook, outlook.best) if paused else _next_trial(outlook) if fitted else _probe(outlook)
     if point is None:
         return _fallback(outlook)
-    if fitted and isinstance(history.strategy.search, parts.LocalBox) and outlook.focus is not None:
-        history.state.next_centre = history.space.values(outlook.focus.optimum).tolist()
+    if fitted and isinstance(history.strategy.search, parts.LocalBox) and outlook.best is not None:
+        history.state.next_centre = history.space.values(outlook.best).tolist()
     return Plan(point, mode, outlook.focus.belief if fitted and outlook.focus else None)
 
 
@@ -90,7 +90,7 @@ def _probe(outlook: Outlook) -> Array | None:
     if outlook.anchor is None or _must_retreat(outlook):
         return _approach(outlook, outlook.anchor)
     history = outlook.history
-    candidates = outlook.space.snap(reachable(history).clip(starting.probes(history, outlook.known_safe[0])))
+    candidates = outlook.space.snap(reachable(history).clip(starting.probes(history, outlook.anchor)))
     admitted = candidates[outlook.safe.contains(candidates)]
     return admitted[0] if len(admitted) else _approach(outlook, outlook.anchor)
 
@@ -102,12 +102,12 @@ def _next_trial(outlook: Outlook) -> Array | None:
     settings, allowed = history.strategy.acquisition, reachable(history)
     box = Box(allowed.clip(focus.box.low), allowed.clip(focus.box.high))
     if isinstance(settings, parts.SafeExploration):
-        known, width = np.vstack([outlook.known_safe, focus.optimum]), error_bound(outlook.cost, focus.belief)
+        known, width = np.vstack([outlook.known_safe, focus.centre]), error_bound(outlook.cost, focus.belief)
         point = explore_safely(settings, focus.belief, width, outlook.safe, known, outlook.space, box, outlook.rng)
     else:
-        loss = acquisition_loss(settings, focus.belief, focus.optimum, history.state.observed)
-        point = outlook.search(box).minimise(loss, focus.optimum)
-    return _approach(outlook, focus.optimum) if point is None else point
+        loss = acquisition_loss(settings, focus.belief, focus.centre, history.state.observed)
+        point = outlook.search(box).minimise(loss, focus.centre)
+    return _approach(outlook, focus.centre) if point is None else point
 
 
 def _least_risky(outlook: Outlook) -> Array:

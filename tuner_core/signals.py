@@ -152,7 +152,7 @@ class Signal:
             "noise_variance": surrogate.noise_variance,
         }
         if isinstance(forgetting, parts.UncertaintyInjection):
-            settings |= {name: getattr(forgetting, name) for name in ("rate", "trend", "level", "stretch")}
+            settings |= {name: getattr(forgetting, name) for name in ("rate", "trend", "level")}
         return settings
 
     def _scaling(self, readings: Array) -> Scaling:

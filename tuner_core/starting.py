@@ -1,5 +1,7 @@
 """The trials before there is a model of the cost."""
 
+import math
+
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
@@ -31,6 +33,10 @@ def probes(history: History, base: Array) -> Array:
     length = start.step * (min(_FIRST_SHARE * 2.0 ** min(index - 1, 10), 1) if history.config.constraints else 1)
     length = max(length, space.grid_steps(base)[axis])
     step = length * (1 if (base[axis] <= 0.5) == (turn % 2 == 0) else -1)
+    gained = base[axis] - history.points[0, axis]
+    if turn % 2 and abs(gained) > 1e-9:
+        # The first step along this axis helped and was kept, so the way back is known already.
+        step = math.copysign(length, gained)
     if not -1e-9 <= base[axis] + step <= 1 + 1e-9:
         step *= -2
     return base + np.outer(_SHRINKING * step, np.eye(space.size)[axis])

@@ -9,6 +9,8 @@ from tuner_core.state import Record
 _FIRST, _SMALLEST = 0.1, 0.02
 _GROWTH, _SHRINKAGE = 1.15, 0.6
 _BAD_SURPRISE = 3.0
+# For this long after an unstable trial, the radius grows back slowly.
+_WARY_TICKS, _WARY_GROWTH = 40, 1.02
 
 
 def radius(history: History, region: parts.TrustRegion) -> float:
@@ -21,7 +23,9 @@ def adapt(history: History, record: Record, surprise: float) -> None:
     if not isinstance(region, parts.TrustRegion) or history.state.since_start < history.starting_trials:
         return
     violated = history.broken_limits(record)
-    factor = _SHRINKAGE if record.cost is None or violated or surprise > _BAD_SURPRISE else _GROWTH
+    wary = (history.state.tick - history.ticks[~history.stable] < _WARY_TICKS).any()
+    growth = _WARY_GROWTH if wary else _GROWTH
+    factor = _SHRINKAGE if record.cost is None or violated or surprise > _BAD_SURPRISE else growth
     history.state.radius = float(
         np.clip(radius(history, region) * factor, min(_SMALLEST, region.radius), region.radius)
     )

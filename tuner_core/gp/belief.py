@@ -26,15 +26,26 @@ class Belief(ABC):
     def mean(self, points: Array) -> Array: ...
 
     @abstractmethod
-    def moments(self, points: Array, reference: Array | None = None) -> tuple[Array, Array]:
-        """Mean and variance of f(x), or of f(x) − f(reference)."""
+    def moments(self, points: Array) -> tuple[Array, Array]:
+        """Mean and variance."""
 
     @abstractmethod
     def covariance(self, rows: Array, columns: Array) -> Array: ...
 
-    def predict(self, points: Array, reference: Array | None = None) -> tuple[Array, Array]:
-        """Mean and standard deviation of f(x), or of f(x) − f(reference)."""
-        mean, variance = self.moments(points, reference)
+    def compared(self, points: Array, reference: Array) -> tuple[Array, Array, Array]:
+        """Mean and variance of f(x), and variance of f(x) − f(reference)."""
+        mean, variance = self.moments(points)
+        shared = self.covariance(points, reference[None])[:, 0]
+        return mean, variance, variance + self.moments(reference[None])[1] - 2 * shared
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """Mean and standard deviation."""
+        mean, variance = self.moments(points)
         if not np.isfinite(mean.sum() + variance.sum()):
             raise FloatingPointError("the posterior is not finite")
-        return mean, np.sqrt(np.maximum(variance, 1e-18))
+        return mean, deviation(variance)
+
+
+def deviation(variance: Array) -> Array:
+    """Round-off can leave a variance just below zero."""
+    return np.sqrt(np.maximum(variance, 1e-18))

@@ -1,9 +1,9 @@
-"""The prior over gains and time: a sum of spatial kernels, each times a covariance in time.
+"""The prior over gains and time, with S a spatial kernel:
 
-    k = S(x, x′)·output_variance·P(t, t′) + (S(x/stretch, x′/stretch) + level)·drift(t, t′) + offset
+    k = S(x, x′)·(output_variance·P(t, t′) + drift(t, t′)) + level·drift(t, t′) + offset
 
-With the drift a Wiener process, stretch 1 and level 0, this is equation 4 of "On Controller Tuning with
-Time-Varying Bayesian Optimization". P is 1, or decays for back-to-prior forgetting.
+With the drift a Wiener process and level 0, this is equation 4 of "On Controller Tuning with Time-Varying
+Bayesian Optimization". P is 1, or decays for back-to-prior forgetting.
 """
 
 from collections.abc import Sequence
@@ -78,10 +78,9 @@ class Covariance:
     def __init__(self, structure: Structure, hyper: Hyperparameters, timing: Timing) -> None:
         self.profile = structure.profile
         self.lengths = np.array(hyper.length_scales)
-        steady, drift = hyper.output_variance * timing.persistence, timing.drift(hyper)
+        drift = timing.drift(hyper)
+        self.spatial_weight = hyper.output_variance * timing.persistence + drift
         self._flat = structure.offset + hyper.level * drift if hyper.level else structure.offset
-        # Each term is (stretch of the length scales, covariance in time).
-        self.terms = [(1.0, steady + drift)] if hyper.stretch == 1 else [(1.0, steady), (hyper.stretch, drift)]
 
     def between(self, rows: Array, columns: Array) -> Array:
         """(m, n) for points (m, D) and (n, D)."""
@@ -89,11 +88,9 @@ class Covariance:
 
     def at(self, s: Array) -> Array:
         total = self.profile(s)
-        total *= self.terms[0][1]
-        for stretch, weight in self.terms[1:]:
-            total += self.profile(s * stretch**-2) * weight
+        total *= self.spatial_weight
         total += self._flat
         return total
 
     def at_zero_distance(self) -> Array | float:
-        return self._flat + sum(weight for _, weight in self.terms)
+        return self.spatial_weight + self._flat

@@ -54,14 +54,10 @@ class ExactBelief(Belief):
         """For `sites` (k, D) and `directions` (k, D)."""
         profile, lengths = self.prior.profile, self.prior.lengths
         where = CurvatureSites(profile, sites, directions, lengths)
-        by_row = [(stretch, np.reshape(weight, (-1, 1))) for stretch, weight in self._cross.terms]
-        cross = where.with_values(self.data.points, by_row).T
+        cross = where.with_values(self.data.points).T * self._cross.spatial_weight
         whitened = cross @ self._whitener.T
-        covariance = -whitened @ whitened.T
-        for stretch, weight in self.prior.terms:
-            covariance += weight * curvature_with_curvature(
-                profile, sites / (lengths * stretch), directions / (lengths * stretch)
-            )
+        prior = curvature_with_curvature(profile, sites / lengths, directions / lengths)
+        covariance = self.prior.spatial_weight * prior - whitened @ whitened.T
         return Curvatures(where, cross @ self.weights, covariance, whitened)
 
     def corrected(self, curvatures: Curvatures, correction: Correction) -> "ExactBelief":
@@ -77,7 +73,7 @@ class ExactBelief(Belief):
         if self._shape is None:
             return mean, explained
         curvatures, correction = self._shape
-        prior = curvatures.where.with_values(points, self.prior.terms)
+        prior = curvatures.where.with_values(points) * self.prior.spatial_weight
         by_shape = (prior - explained @ curvatures.whitened.T) @ correction.shrink
         return mean + prior @ correction.shift, np.concatenate([explained, by_shape], axis=1)
 
@@ -85,16 +81,18 @@ class ExactBelief(Belief):
         mean = self._prior_mean + self._cross.at(self._distances.to(points)) @ self.weights
         if self._shape is not None:
             curvatures, correction = self._shape
-            mean += curvatures.where.with_values(points, self.prior.terms) @ correction.shift
+            mean += curvatures.where.with_values(points) @ correction.shift * self.prior.spatial_weight
         return mean
 
-    def moments(self, points: Array, reference: Array | None = None) -> tuple[Array, Array]:
-        if reference is None:
-            mean, explained = self._project(points)
-            return mean, self._variance - row_norms_squared(explained)
+    def moments(self, points: Array) -> tuple[Array, Array]:
+        mean, explained = self._project(points)
+        return mean, self._variance - row_norms_squared(explained)
+
+    def compared(self, points: Array, reference: Array) -> tuple[Array, Array, Array]:
         mean, explained = self._project(np.concatenate([points, reference[None]]))
         prior = 2 * (self._variance - self.prior.at(row_norms_squared((points - reference) / self.prior.lengths) / 2))
-        return mean[:-1] - mean[-1], prior - row_norms_squared(explained[:-1] - explained[-1])
+        variance = self._variance - row_norms_squared(explained[:-1])
+        return mean[:-1], variance, prior - row_norms_squared(explained[:-1] - explained[-1])
 
     def covariance(self, rows: Array, columns: Array) -> Array:
         return self.prior.between(rows, columns) - self._project(rows)[1] @ self._project(columns)[1].T

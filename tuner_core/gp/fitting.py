@@ -84,23 +84,20 @@ class Objective:
         weights = self._whitener.T @ self._whitened
         surprise = self._whitener.T @ self._whitener - np.outer(weights, weights)
         scaled = (self.problem.data.points - self.problem.data.points[-1]) / np.array(hyper.length_scales)
-        s = self._s
-        stretched, drift = s / hyper.stretch**2, timing.drift(hyper)
-        drift_slope = profile(stretched, 1) * (drift / -(hyper.stretch**2))
-        drifting = profile(stretched) + hyper.level
+        s, drift = self._s, timing.drift(hyper)
+        spatial, steady = profile(s), hyper.output_variance * timing.persistence
         changes = {
-            "output_variance": lambda: profile(s) * (hyper.output_variance * timing.persistence),
+            "output_variance": lambda: spatial * steady,
             "noise_variance": lambda: hyper.noise_variance * np.eye(len(s)),
-            "rate": lambda: drifting * (hyper.rate * timing.wiener),
-            "trend": lambda: drifting * (hyper.trend * timing.trend),
+            "rate": lambda: (spatial + hyper.level) * (hyper.rate * timing.wiener),
+            "trend": lambda: (spatial + hyper.level) * (hyper.trend * timing.trend),
             "level": lambda: np.broadcast_to(hyper.level * drift, s.shape),
-            "stretch": lambda: 2 * s * drift_slope,
         }
         traces: list[float] = []
         pushes: list[Array] = []
         for name in self.problem.priors:
             if name == "length_scales":
-                slope = drift_slope - profile(s, 1) * (hyper.output_variance * timing.persistence)
+                slope = -profile(s, 1) * (steady + drift)
                 traces.extend(_times_squared_offsets(surprise * slope, scaled, np.ones(len(s))).sum(axis=0))
                 pushes.extend(_times_squared_offsets(slope, scaled, weights).T)
             else:

@@ -4,7 +4,6 @@ GPyTorch has the values, and the tests hold these to it; it has no derivatives b
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,22 +79,17 @@ class CurvatureSites:
     """Second derivatives at `sites` (k, D) along `directions` (k, D)."""
 
     def __init__(self, profile: Profile, sites: Array, directions: Array, lengths: Array) -> None:
-        self.sites, self.directions = sites, directions
         self._profile, self._distances = profile, Distances(sites, lengths)
         self._projection = (directions / lengths**2).T
         self._offsets = np.einsum("ij,ji->i", sites, self._projection)
         self._norms = row_norms_squared(directions / lengths)
 
-    def with_values(self, points: Array, terms: Sequence[tuple[float, Array | float]]) -> Array:
-        """Covariance (m, k) with the values at `points`, summed over (stretch, weight) terms."""
+    def with_values(self, points: Array) -> Array:
+        """Covariance (m, k) with the values at `points`."""
         s, along = self._distances.to(points), np.square(points @ self._projection - self._offsets)
-        total = np.zeros(s.shape)
-        for stretch, weight in terms:
-            stretched = s / stretch**2
-            second = self._profile(stretched, 2)
-            first = -second if self._profile.name == "se" else self._profile(stretched, 1)
-            total += (second * along * stretch**-2 + first * self._norms) * (weight / stretch**2)
-        return total
+        if self._profile.name == "se":
+            return self._profile(s) * (along - self._norms)
+        return self._profile(s, 2) * along + self._profile(s, 1) * self._norms
 
 
 def curvature_with_curvature(profile: Profile, sites: Array, directions: Array) -> Array:

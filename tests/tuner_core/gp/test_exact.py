@@ -7,7 +7,7 @@ import torch
 from botorch.acquisition import UpperConfidenceBound
 from scipy.stats import norm
 
-from tuner_core.gp.belief import Data
+from tuner_core.gp.belief import Belief, Data
 from tuner_core.gp.convexity import convex_around
 from tuner_core.gp.covariance import Structure
 from tuner_core.gp.exact import ExactBelief
@@ -23,12 +23,12 @@ RNG = np.random.default_rng(0)
 POINTS, QUERIES = RNG.random((25, 2)), RNG.random((6, 2))
 DATA = Data(POINTS, np.arange(25.0), np.sin(4 * POINTS[:, 0]) + POINTS[:, 1] + 0.05 * RNG.standard_normal(25))
 PLAIN = Hyperparameters(length_scales=[0.4, 0.7], output_variance=1.5, noise_variance=0.01, rate=0.03)
-FULL = PLAIN.model_copy(update={"trend": 1e-3, "level": 0.4, "stretch": 1.4})
+FULL = PLAIN.model_copy(update={"trend": 1e-3, "level": 0.4})
 WIENER = Structure(Profile(), drifts=True)
 RICH = Structure(Profile("matern52"), offset=2.0, drifts=True, trends=True, origin=24.0, shocks=[(10.5, 0.3)])
 WIDE = LogNormal(median=0.3, spread=2.0, low=1e-6, high=100.0)
 PRIORS = {"length_scales": Gamma(shape=3.0, rate=5.0, low=0.01, high=10.0)} | dict.fromkeys(
-    ["output_variance", "noise_variance", "rate", "trend", "level", "stretch"], WIDE
+    ["output_variance", "noise_variance", "rate", "trend", "level"], WIDE
 )
 
 
@@ -62,7 +62,9 @@ def test_posterior_matches_conditioning_gpytorchs_kernel():
     np.testing.assert_allclose(belief.moments(QUERIES), (mean, np.diag(covariance)), atol=1e-7)
     np.testing.assert_allclose(belief.covariance(QUERIES, QUERIES), covariance, atol=1e-7)
     of_difference = np.diag(covariance) + covariance[0, 0] - 2 * covariance[0]
-    np.testing.assert_allclose(belief.moments(QUERIES, QUERIES[0]), (mean - mean[0], of_difference), atol=1e-7)
+    for compared in (ExactBelief.compared, Belief.compared):
+        expected = mean, np.diag(covariance), of_difference
+        np.testing.assert_allclose(compared(belief, QUERIES, QUERIES[0]), expected, atol=1e-7)
 
 
 @pytest.mark.parametrize(

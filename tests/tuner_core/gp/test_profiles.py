@@ -39,7 +39,7 @@ def test_values_match_gpytorch(profile):
 
 @pytest.mark.parametrize("profile", SMOOTH, ids=str)
 def test_second_derivatives_match_autograd(profile):
-    scale = 1.3 * LENGTHS
+    scale = LENGTHS
     expected = [
         [
             autograd_curvature(profile, x / scale, None, z / scale, v / scale)
@@ -47,8 +47,8 @@ def test_second_derivatives_match_autograd(profile):
         ]
         for x in POINTS
     ]
-    found = CurvatureSites(profile, SITES, DIRECTIONS, LENGTHS).with_values(POINTS, [(1.3, 2.0)])
-    np.testing.assert_allclose(found, 2 * np.array(expected), rtol=1e-8)
+    found = CurvatureSites(profile, SITES, DIRECTIONS, LENGTHS).with_values(POINTS)
+    np.testing.assert_allclose(found, expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize("profile", SMOOTH, ids=str)
