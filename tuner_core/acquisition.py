@@ -10,7 +10,17 @@ from tuner_core.gp.belief import Belief, deviation
 from tuner_core.search import Loss
 
 
-_CONTRAST = 0.1
+_CONTRAST = 0.3
+
+
+def _contrast_weight(belief: Belief, centre: Array) -> float:
+    """How much to add for doubt about the difference to `centre`.
+
+    Doubt about the level of the cost is the same everywhere, and on a fast drift it drowns out doubt about the
+    slope. A plain bound then measures one point for ever, and never learns that the optimum has moved.
+    """
+    variance = max(float(belief.moments(centre[None])[1][0]), 0.0)
+    return _CONTRAST * (variance / (variance + belief.noise_variance)) ** 2
 
 
 def acquisition_loss(settings: parts.LCB | parts.Improvement, belief: Belief, centre: Array, observed: int) -> Loss:
@@ -24,12 +34,12 @@ def acquisition_loss(settings: parts.LCB | parts.Improvement, belief: Belief, ce
     if settings.schedule == "logarithmic":
         beta *= math.log(settings.log_factor * (observed + 1))
 
+    weight = _contrast_weight(belief, centre) if settings.relative else 0.0
+
     def lower_bound(points: Array) -> Array:
-        if settings.relative:
-            # Doubt about the level of the cost is the same everywhere, and can drown out doubt about its slope.
-            # Without this term the search then measures one point for ever, and never learns otherwise.
+        if weight:
             mean, variance, of_difference = belief.compared(points, centre)
-            sd = deviation(variance) + _CONTRAST * deviation(of_difference)
+            sd = deviation(variance) + weight * deviation(of_difference)
         else:
             mean, sd = belief.predict(points)
         return mean - math.sqrt(beta) * sd

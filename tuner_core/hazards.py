@@ -7,14 +7,16 @@ from tuner_core.arrays import Array, Mask
 from tuner_core.history import History
 from tuner_core.state import OBJECTIVE
 
-_KEEP_OUT = 0.03
+# The gap kept to a failure, for each failure in its region.
+_KEEP_OUT, _WIDEST_KEEP_OUT = 0.04, 0.2
+_RELAPSE, _WIDENING = 0.01, 3.0
 # A step this short that leads away from a failure is allowed, however close that failure is.
-_SMALL_STEP = 0.05
+_SMALL_STEP, _AWAY = 0.08, 0.3
 _SAME_POINT = 1e-9
 # Gains must be this many times further from a failure than from a trial that worked.
 _CAUTION = 2.0
 # A lone failure may have been the rig's; several close together mark a region.
-_LONE_LIFETIME, _REGION_LIFETIME, _SAME_REGION = 25.0, 300.0, 0.3
+_LONE_LIFETIME, _REGION_LIFETIME, _SAME_REGION = 25.0, 100.0, 0.3
 
 
 def _failed(history: History) -> Mask:
@@ -29,19 +31,28 @@ def _failed(history: History) -> Mask:
     return failed
 
 
+def _discredited(history: History) -> Mask:
+    """In a run of unstable trials: if gains that once worked fail too, ever more of their neighbours are in doubt."""
+    streak = history.state.unstable_streak
+    distances = cdist(history.points, history.points[~history.stable][-streak:])
+    relapses = min(int((distances[history.stable].min(axis=0, initial=np.inf) < _RELAPSE).sum()), streak - 2, 6)
+    if relapses and history.config.backup:
+        return np.ones(len(distances), dtype=bool)
+    reach = _KEEP_OUT * _WIDENING ** (relapses - 1) if relapses else _SAME_POINT
+    return distances.min(axis=1, initial=np.inf) <= reach
+
+
 class Hazards:
     def __init__(self, history: History) -> None:
         self._history = history
         failed = _failed(history)
         self.working = ~failed
-        ticks, streak = history.ticks, history.state.unstable_streak
-        if streak >= 2:
-            # Gains that used to work may no longer: each further failure discredits a wider neighbourhood.
-            latest = history.points[~history.stable][-streak:]
-            reach = 0.005 * 2.0 ** min(streak - 2, 12) if streak > 2 else _SAME_POINT
-            self.working &= cdist(history.points, latest).min(axis=1, initial=np.inf) > reach
+        if history.state.unstable_streak >= 2:
+            self.working &= ~_discredited(history)
+        ticks = history.ticks
         neighbours = (cdist(history.points[failed], history.points[failed]) < _SAME_REGION).sum(axis=1)
         alive = history.state.tick - ticks[failed] < np.where(neighbours > 1, _REGION_LIFETIME, _LONE_LIFETIME)
+        self._keep_out = np.minimum(_KEEP_OUT * neighbours[alive], _WIDEST_KEEP_OUT)
         self._failures = history.points[failed][alive]
         # For each failure, the trials that still vouch for their surroundings: the later ones, if there are any.
         later = ticks[self.working] > ticks[failed][alive][:, None]
@@ -54,11 +65,11 @@ class Hazards:
         working = self._history.space.snap(self._history.points[self.working])
         to_working, to_failures = cdist(points, working), cdist(self._failures, points)
         rows = np.arange(len(points))
-        for failure, to_failure, vouches in zip(self._failures, to_failures, self._vouches, strict=True):
+        for failure, to_failure, vouches, gap in zip(self._failures, to_failures, self._vouches, self._keep_out, strict=True):
             if not vouches.any():
                 return ~clear
             nearest = np.flatnonzero(vouches)[to_working[:, vouches].argmin(axis=1)]
             vouched, voucher = to_working[rows, nearest], working[nearest]
-            leaving = np.einsum("ij,ij->i", points - voucher, failure - voucher) <= _SAME_POINT
-            clear &= (leaving & (vouched < _SMALL_STEP)) | (to_failure >= np.maximum(_CAUTION * vouched, _KEEP_OUT))
+            leaving = to_failure >= np.linalg.norm(failure - voucher, axis=1) + _AWAY * vouched - _SAME_POINT
+            clear &= (leaving & (vouched < _SMALL_STEP)) | (to_failure >= np.maximum(_CAUTION * vouched, gap))
         return clear

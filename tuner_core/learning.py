@@ -93,6 +93,9 @@ class Learner:
 
     def _impute(self, signal: Signal, record: Record) -> None:
         """An unstable trial counts as μ + 3σ, as in "On Controller Tuning with Time-Varying Bayesian Optimization"."""
+        if self._state.unstable_streak and isinstance(self._strategy.search, parts.TrustRegion):
+            # Guesses piled on guesses would read as a runaway drift. The hazards keep track of these trials.
+            return
         forecast = change.Forecast.of(signal, record)
         signal.replace_reading(record, forecast.mean + _UNSTABLE_DEVIATIONS * forecast.sd)
 

@@ -22,6 +22,8 @@ from tuner_core.state import OBJECTIVE, Fit, Hyperparameters, Record, Scaling
 # With adaptive scaling the prior mean is only a guess, so the model may shift it freely.
 _OFFSET_VARIANCE = 10.0
 _FEWEST_TO_FIT = 3
+# Readings for each parameter; the most by which a deviation is widened; the least noise, as a share of the margin.
+_AMPLE_READINGS, _MOST_DOUBT, _RESERVE = 5, 3.0, 0.18
 _LARGEST_SHOCK = 1e6
 _MOST_SHOCKS = 20
 _VARIANCES = ("output_variance", "noise_variance", "rate", "trend")
@@ -98,7 +100,24 @@ class Signal:
         if isinstance(self.surrogate, parts.RandomFeatures):
             return self._features(self.surrogate, tick, self.data())
         data = self.data()
-        return ExactBelief(self._structure(data), self.fit.hyperparameters, data, tick, self.surrogate.prior_mean)
+        return self._exact(self._structure(data), data, tick)
+
+    def _exact(self, structure: Structure, data: Data, tick: float) -> ExactBelief:
+        hyper = self.fit.hyperparameters
+        if self.limit and isinstance(self.surrogate.output_variance, Prior):
+            hyper = self._doubting(hyper, self.limit, max(len(data.ticks), 1))
+        return ExactBelief(structure, hyper, data, tick, self.surrogate.prior_mean)
+
+    def _doubting(self, hyper: Hyperparameters, limit: Constraint, readings: int) -> Hyperparameters:
+        """A fit to few readings is too sure of itself, most of all behind a coarse sensor. A limit cannot afford it."""
+        scarcity = _AMPLE_READINGS * (self.history.space.size + 1) / readings
+        usual = self.fit.scaling.origin
+        reserve = _RESERVE * min(scarcity, 1) * min(max(limit.margin(usual, usual) / self.fit.scaling.unit, 0), 1)
+        doubts = {
+            "output_variance": hyper.output_variance * min(1 + scarcity, _MOST_DOUBT) ** 2,
+            "noise_variance": max(hyper.noise_variance, reserve**2),
+        }
+        return hyper.model_copy(update=doubts)
 
     def belief_if_changed(self, tick: float) -> Belief:
         """The posterior if the reading that awaits confirmation is true."""
@@ -108,7 +127,7 @@ class Signal:
             return self.belief(tick)
         data = self.data(with_suspect=True)
         structure = replace(self._structure(data), shocks=[*self.fit.shocks, self._shock(doubted[0], suspect.residual)])
-        return ExactBelief(structure, self.fit.hyperparameters, data, tick, self.surrogate.prior_mean)
+        return self._exact(structure, data, tick)
 
     def _shock(self, tick: float, size: float) -> tuple[float, float]:
         return tick - 1e-6, min(size**2 / (1 + self.fit.hyperparameters.level), _LARGEST_SHOCK)

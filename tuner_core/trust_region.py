@@ -6,15 +6,15 @@ from tuner_core import parts
 from tuner_core.history import History
 from tuner_core.state import Record
 
-_FIRST, _SMALLEST = 0.1, 0.02
+_FIRST, _FIRST_UNDER_LIMITS, _SMALLEST = 0.1, 0.03, 0.02
 _GROWTH, _SHRINKAGE = 1.15, 0.6
 _BAD_SURPRISE = 3.0
-# For this long after an unstable trial, the radius grows back slowly.
-_WARY_TICKS, _WARY_GROWTH = 40, 1.02
+# For this long after an unstable trial, and this close to it, the radius grows back slowly.
+_WARY_TICKS, _WARY_DISTANCE, _WARY_GROWTH = 40, 0.3, 1.02
 
 
 def radius(history: History, region: parts.TrustRegion) -> float:
-    return min(history.state.radius or _FIRST, region.radius)
+    return min(history.state.radius or (_FIRST_UNDER_LIMITS if history.config.constraints else _FIRST), region.radius)
 
 
 def adapt(history: History, record: Record, surprise: float) -> None:
@@ -22,10 +22,13 @@ def adapt(history: History, record: Record, surprise: float) -> None:
     region = history.strategy.search
     if not isinstance(region, parts.TrustRegion) or history.state.since_start < history.starting_trials:
         return
-    violated = history.broken_limits(record)
-    wary = (history.state.tick - history.ticks[~history.stable] < _WARY_TICKS).any()
-    growth = _WARY_GROWTH if wary else _GROWTH
-    factor = _SHRINKAGE if record.cost is None or violated or surprise > _BAD_SURPRISE else growth
+    if record.cost is None and history.state.unstable_streak:
+        return
+    recent = ~history.stable & (history.state.tick - history.ticks < _WARY_TICKS)
+    distances = np.linalg.norm(history.points[recent] - history.space.points(np.array(record.values)), axis=1)
+    growth = _WARY_GROWTH if (distances < _WARY_DISTANCE).any() else _GROWTH
+    trouble = record.cost is None or history.broken_limits(record) or surprise > _BAD_SURPRISE
+    factor = _SHRINKAGE if trouble else growth
     history.state.radius = float(
         np.clip(radius(history, region) * factor, min(_SMALLEST, region.radius), region.radius)
     )
