@@ -2,13 +2,10 @@
 
 import math
 
-import numpy as np
-
 from tuner_core import parts
 from tuner_core.arrays import Array
 from tuner_core.gp.belief import Belief, deviation
 from tuner_core.search import Loss
-
 
 _CONTRAST = 0.3
 

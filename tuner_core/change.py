@@ -97,9 +97,11 @@ def judge_with_confirmation(forecast: Forecast, trigger: parts.EventTrigger) -> 
             signal.inject(since, suspect.residual)
             drastic = not scaling.believes(fit.scaling, forecast.reading)
             return [Finding(_describe(signal, suspect, True), since, drastic)]
-        # The model leans the way of an outlier, without bending to it.
+        # The model leans the way of an outlier, without bending to it. A cost too good to be true would draw
+        # the search to it, so that is left out, and measured again.
         lean = math.copysign(min(_STAND_IN_DEVIATIONS * suspect.sd, abs(suspect.residual)), suspect.residual)
-        signal.replace_reading(doubted, suspect.predicted + lean)
+        too_good = signal.limit is None and suspect.residual < 0
+        signal.replace_reading(doubted, None if too_good else suspect.predicted + lean)
         findings.append(Finding(_describe(signal, suspect, False)))
     if abs(forecast.residual) > threshold and _needs_confirmation(forecast):
         fit.suspect = forecast.suspect(threshold)
@@ -109,7 +111,7 @@ def judge_with_confirmation(forecast: Forecast, trigger: parts.EventTrigger) -> 
 def _needs_confirmation(forecast: Forecast) -> bool:
     """Not so where the model has no readings to go by, or where the nearest one was a like outlier."""
     signal, history = forecast.signal, forecast.signal.history
-    candidates = np.flatnonzero(signal.readings()[1] & history.stable)[::-1]
+    candidates = np.flatnonzero(~np.isnan(history.readings(signal.name)) & history.stable)[::-1]
     distances = np.abs(history.points[candidates] - history.space.points(np.array(forecast.record.values))).max(axis=1)
     if not len(distances) or distances.min() > _NEARBY:
         return False

@@ -9,7 +9,7 @@ from tuner_core.state import OBJECTIVE
 
 # The gap kept to a failure, for each failure in its region.
 _KEEP_OUT, _WIDEST_KEEP_OUT = 0.04, 0.2
-_RELAPSE, _WIDENING = 0.01, 3.0
+_SAME_GAINS, _FIRST_DOUBT, _WIDENING = 0.01, 0.03, 2.2
 # A step this short that leads away from a failure is allowed, however close that failure is.
 _SMALL_STEP, _AWAY = 0.08, 0.3
 _SAME_POINT = 1e-9
@@ -35,10 +35,10 @@ def _discredited(history: History) -> Mask:
     """In a run of unstable trials: if gains that once worked fail too, ever more of their neighbours are in doubt."""
     streak = history.state.unstable_streak
     distances = cdist(history.points, history.points[~history.stable][-streak:])
-    relapses = min(int((distances[history.stable].min(axis=0, initial=np.inf) < _RELAPSE).sum()), streak - 2, 6)
+    relapses = min(int((distances[history.stable].min(axis=0, initial=np.inf) < _SAME_GAINS).sum()), streak - 2, 7)
     if relapses and history.config.backup:
         return np.ones(len(distances), dtype=bool)
-    reach = _KEEP_OUT * _WIDENING ** (relapses - 1) if relapses else _SAME_POINT
+    reach = _FIRST_DOUBT * _WIDENING ** (relapses - 1) if relapses else _SAME_POINT
     return distances.min(axis=1, initial=np.inf) <= reach
 
 
@@ -54,9 +54,11 @@ class Hazards:
         alive = history.state.tick - ticks[failed] < np.where(neighbours > 1, _REGION_LIFETIME, _LONE_LIFETIME)
         self._keep_out = np.minimum(_KEEP_OUT * neighbours[alive], _WIDEST_KEEP_OUT)
         self._failures = history.points[failed][alive]
-        # For each failure, the trials that still vouch for their surroundings: the later ones, if there are any.
-        later = ticks[self.working] > ticks[failed][alive][:, None]
-        self._vouches = later | ~later.any(axis=1, keepdims=True)
+        # For each failure, the trials that still vouch for their surroundings: the later ones if there are any,
+        # else the earlier ones at other gains.
+        self._vouches = ticks[self.working] > ticks[failed][alive][:, None]
+        for earlier in (cdist(self._failures, history.points[self.working]) > _SAME_GAINS, True):
+            self._vouches |= earlier & ~self._vouches.any(axis=1, keepdims=True)
 
     def clear(self, points: Array) -> Mask:
         clear = np.ones(len(points), dtype=bool)
@@ -65,7 +67,9 @@ class Hazards:
         working = self._history.space.snap(self._history.points[self.working])
         to_working, to_failures = cdist(points, working), cdist(self._failures, points)
         rows = np.arange(len(points))
-        for failure, to_failure, vouches, gap in zip(self._failures, to_failures, self._vouches, self._keep_out, strict=True):
+        for failure, to_failure, vouches, gap in zip(
+            self._failures, to_failures, self._vouches, self._keep_out, strict=True
+        ):
             if not vouches.any():
                 return ~clear
             nearest = np.flatnonzero(vouches)[to_working[:, vouches].argmin(axis=1)]

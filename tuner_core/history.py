@@ -44,7 +44,7 @@ class History:
         return ~np.isnan(self.costs)
 
     @property
-    def with_stand_ins(self) -> list[tuple[int, dict[str, float]]]:
+    def with_stand_ins(self) -> list[tuple[int, dict[str, float | None]]]:
         return [(index, record.stand_ins) for index, record in enumerate(self.records) if record.stand_ins]
 
     def readings(self, name: str) -> Array:

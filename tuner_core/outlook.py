@@ -45,6 +45,10 @@ class Outlook:
     def known(self) -> Array:
         """The points of the trials that worked, moved onto today's bounds and grids."""
         working = self.history.stable if self.safe.hazards is None else self.safe.hazards.working
+        doubted = {fit.suspect.number for fit in self.history.state.fits.values() if fit.suspect}
+        if doubted:
+            # Measuring a surprise again where it happened could not tell a changed plant from a wrong model.
+            working = working & [record.number not in doubted for record in self.history.records]
         return self.space.snap(self.history.points[working])
 
     @cached_property

@@ -14,6 +14,7 @@ from tuner_core.outlook import Outlook
 from tuner_core.results import Mode
 from tuner_core.safeopt import explore_safely
 from tuner_core.space import Box
+from tuner_core.state import OBJECTIVE
 
 # Unstable trials in a row after which gains that once worked are no longer worth another try.
 _HOPELESS_STREAK = 6
@@ -86,6 +87,13 @@ def _must_retreat(outlook: Outlook) -> bool:
     return doubts or (outlook.safe.hazards is not None and state.unstable_streak >= 2)
 
 
+def _too_good_to_be_true(outlook: Outlook) -> Array | None:
+    """The point of a very low cost that the trial after it did not bear out. It may yet be a real find."""
+    history = outlook.history
+    left_out = len(history.records) > 1 and (history.records[-2].stand_ins or {}).get(OBJECTIVE, 0.0) is None
+    return history.points[-2] if left_out else None
+
+
 def _probe(outlook: Outlook) -> Array | None:
     if outlook.anchor is None or _must_retreat(outlook):
         return _approach(outlook, outlook.anchor)
@@ -99,6 +107,8 @@ def _next_trial(outlook: Outlook) -> Array | None:
     history, focus = outlook.history, outlook.focus
     if focus is None or _must_retreat(outlook):
         return _approach(outlook, outlook.anchor)
+    if (again := _too_good_to_be_true(outlook)) is not None:
+        return _approach(outlook, again)
     settings, allowed = history.strategy.acquisition, reachable(history)
     box = Box(allowed.clip(focus.box.low), allowed.clip(focus.box.high))
     if isinstance(settings, parts.SafeExploration):

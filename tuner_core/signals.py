@@ -64,7 +64,8 @@ class Signal:
         history = self.history
         readings = history.readings(self.name)
         for index, stand_ins in history.with_stand_ins:
-            readings[index] = stand_ins.get(self.key, readings[index])
+            if self.key in stand_ins:
+                readings[index] = np.nan if stand_ins[self.key] is None else stand_ins[self.key]
         if self.fitted and self.fit.suspect and not with_suspect:
             readings[[record.number == self.fit.suspect.number for record in history.records]] = np.nan
         present = ~np.isnan(readings)
@@ -104,7 +105,8 @@ class Signal:
 
     def _exact(self, structure: Structure, data: Data, tick: float) -> ExactBelief:
         hyper = self.fit.hyperparameters
-        if self.limit and isinstance(self.surrogate.output_variance, Prior):
+        calibrated = isinstance(self.history.strategy.safety, parts.CalibratedBound)
+        if self.limit and calibrated and isinstance(self.surrogate.output_variance, Prior):
             hyper = self._doubting(hyper, self.limit, max(len(data.ticks), 1))
         return ExactBelief(structure, hyper, data, tick, self.surrogate.prior_mean)
 
@@ -240,9 +242,9 @@ class Signal:
             self.replace_reading(record, outlier[1] + self.surrogate.prior_mean)
         return fitted.hyper
 
-    def replace_reading(self, record: Record, target: float) -> None:
-        """From now on the model takes `record` to have read the standardised value `target`."""
-        stand_in = float(scaling.restore(self.fit.scaling, np.array(target)))
+    def replace_reading(self, record: Record, target: float | None) -> None:
+        """From now on the model takes `record` to have read the standardised value `target`, or nothing."""
+        stand_in = None if target is None else float(scaling.restore(self.fit.scaling, np.array(target)))
         record.stand_ins = {**(record.stand_ins or {}), self.key: stand_in}
 
     def in_user_units(self, belief: Belief, points: Array) -> tuple[Array, Array]:

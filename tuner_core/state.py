@@ -27,7 +27,7 @@ class Record(_Stored):
     values: list[float]
     cost: float | None = None
     metrics: dict[str, float] | None = None
-    stand_ins: dict[str, float] | None = Field(
+    stand_ins: dict[str, float | None] | None = Field(
         default=None, description="By signal, what the model uses as the reading."
     )
 

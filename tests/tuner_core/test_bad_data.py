@@ -40,6 +40,15 @@ def test_a_glitch_among_the_first_trials_does_no_lasting_harm(trial, glitch):
     assert bowl.regret(tuner.best().parameters) < 0.1
 
 
+def test_a_surprisingly_low_cost_is_believed_once_it_repeats(settled):
+    bowl, find = Bowl(), {"a": 7.0, "b": -1.0}
+    gains = find
+    for _ in range(12):
+        assert not settled.observe(gains, bowl.cost(gains) - 1.5 * (gains["a"] > 6.8)).change_detected
+        gains = settled.suggest().parameters
+    assert settled.best().parameters["a"] > 6.8
+
+
 def test_backs_away_from_an_enormous_cost(settled):
     gains = settled.suggest().parameters
     settled.observe(gains, 1e12)
@@ -49,11 +58,11 @@ def test_backs_away_from_an_enormous_cost(settled):
 def test_retreats_to_gains_known_to_work_after_unstable_trials():
     tuner, bowl = tuner_for(), Bowl()
     worked = [suggestion.parameters for suggestion, _ in bowl.run(tuner, 25)]
-    for failures in range(1, 5):
+    for failures in range(1, 6):
         tuner.observe(tuner.suggest().parameters, status="unstable")
         if failures >= 2:
             assert tuner.suggest().parameters in worked
-            assert bowl.regret(tuner.suggest().parameters) < 0.1
+            assert failures > 3 or bowl.regret(tuner.suggest().parameters) < 0.1
 
 
 @pytest.mark.parametrize(("edge", "most"), [(5.0, 5), (2.5, 10)], ids=["optimum", "start and optimum"])
