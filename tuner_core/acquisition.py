@@ -7,7 +7,7 @@ from tuner_core.arrays import Array
 from tuner_core.gp.belief import Belief, deviation
 from tuner_core.search import Loss
 
-_CONTRAST = 0.3
+_CONTRAST = 0.2
 
 
 def _contrast_weight(belief: Belief, centre: Array) -> float:

@@ -5,16 +5,16 @@ from tuner_core.priors import LogNormal
 from tuner_core.strategy import Strategy
 
 _COST_MODEL = parts.ExactGP(
-    length_scale=LogNormal(median=0.5, spread=0.8, low=0.03, high=5.0),
-    output_variance=LogNormal(median=5.0, spread=2.0, low=0.01, high=1e4),
+    length_scale=LogNormal(median=0.37, spread=0.8, low=0.03, high=5.0),
+    output_variance=LogNormal(median=2.5, spread=2.0, low=0.01, high=1e4),
     noise_variance=LogNormal(median=0.01, spread=3.0, low=1e-6, high=10.0),
     scaling="adaptive",
     refit_every=3,
 )
 _COST_DRIFT = parts.UncertaintyInjection(
     rate=LogNormal(median=1e-4, spread=2.5, low=1e-8, high=10.0),
-    trend=LogNormal(median=1e-5, spread=3.0, low=1e-10, high=1.0),
-    level=LogNormal(median=2.0, spread=1.2, low=0.01, high=20.0),
+    trend=LogNormal(median=3e-5, spread=3.0, low=1e-10, high=1.0),
+    level=LogNormal(median=1.3, spread=1.2, low=0.01, high=20.0),
     origin="latest",
 )
 
@@ -36,10 +36,10 @@ AUTO = Strategy(
     surrogate=_COST_MODEL,
     forgetting=_COST_DRIFT,
     shape=parts.Convex(layout="scattered", extent=1.0, relax=True),
-    memory=parts.RecentAndSpread(recent=90, spread=30),
+    memory=parts.RecentAndSpread(recent=120, spread=30),
     reset=parts.EventTrigger(mode="soft"),
     safety=parts.CalibratedBound(surrogate=_LIMIT_MODEL, forgetting=_LIMIT_DRIFT),
     acquisition=parts.LCB(beta=2.0, relative=True),
-    search=parts.TrustRegion(),
+    search=parts.TrustRegion(radius=0.11),
     start=parts.Probes(),
 )

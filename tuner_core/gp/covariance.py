@@ -16,7 +16,7 @@ from tuner_core.gp.profiles import Distances, Profile
 from tuner_core.state import Hyperparameters
 
 # Ticks for which a drift velocity persists, and so the furthest that a trend is extrapolated.
-TREND_TICKS = 20.0
+TREND_TICKS = 40.0
 
 
 @dataclass(frozen=True)
