@@ -7,17 +7,15 @@ from tuner_core.arrays import Array
 from tuner_core.gp.belief import Belief, deviation
 from tuner_core.search import Loss
 
-_CONTRAST = 0.2
 
-
-def _contrast_weight(belief: Belief, centre: Array) -> float:
-    """How much to add for doubt about the difference to `centre`.
+def _need_for_contrast(belief: Belief, centre: Array) -> float:
+    """From 0 to 1, how much doubt about the difference to `centre` should count.
 
     Doubt about the level of the cost is the same everywhere, and on a fast drift it drowns out doubt about the
     slope. A plain bound then measures one point for ever, and never learns that the optimum has moved.
     """
     variance = max(float(belief.moments(centre[None])[1][0]), 0.0)
-    return _CONTRAST * (variance / (variance + belief.noise_variance)) ** 2
+    return (variance / (variance + belief.noise_variance)) ** 2
 
 
 def acquisition_loss(settings: parts.LCB | parts.Improvement, belief: Belief, centre: Array, observed: int) -> Loss:
@@ -31,7 +29,7 @@ def acquisition_loss(settings: parts.LCB | parts.Improvement, belief: Belief, ce
     if settings.schedule == "logarithmic":
         beta *= math.log(settings.log_factor * (observed + 1))
 
-    weight = _contrast_weight(belief, centre) if settings.relative else 0.0
+    weight = settings.contrast and settings.contrast * _need_for_contrast(belief, centre)
 
     def lower_bound(points: Array) -> Array:
         if weight:

@@ -12,7 +12,8 @@ def use_one_thread() -> None:
     """Load the numerical libraries and hold each to one thread, which is fastest for matrices this small."""
     import torch
 
-    import tuner_core.gp.library  # noqa: F401
+    from tuner_core.gp.library import warm_up
 
     torch.set_num_threads(1)
     threadpool_limits(1)
+    warm_up()

@@ -36,10 +36,10 @@ AUTO = Strategy(
     surrogate=_COST_MODEL,
     forgetting=_COST_DRIFT,
     shape=parts.Convex(layout="scattered", extent=1.0, relax=True),
-    memory=parts.RecentAndSpread(recent=120, spread=30),
+    memory=parts.RecentAndSpread(),
     reset=parts.EventTrigger(mode="soft"),
     safety=parts.CalibratedBound(surrogate=_LIMIT_MODEL, forgetting=_LIMIT_DRIFT),
-    acquisition=parts.LCB(beta=2.0, relative=True),
-    search=parts.TrustRegion(radius=0.11),
+    acquisition=parts.LCB(beta=2.0, contrast=0.2),
+    search=parts.TrustRegion(),
     start=parts.Probes(),
 )

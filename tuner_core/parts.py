@@ -56,9 +56,6 @@ class UncertaintyInjection(Settings):
     level: ZeroFixedOrLearned = Field(
         default=0.0, description="Drift shared by all gains, relative to drift of the shape."
     )
-    stretch: FixedOrLearned = Field(
-        default=1.0, description="The drift's length scales, relative to those of the cost."
-    )
     origin: Literal["first", "latest"] = Field(default="first", description="The trial at which the prior holds.")
 
 
@@ -118,8 +115,8 @@ class Binning(Settings):
 
 class RecentAndSpread(Settings):
     kind: Literal["recent_and_spread"] = "recent_and_spread"
-    recent: int = Field(default=110, ge=2, le=300)
-    spread: int = Field(default=40, ge=0, le=200)
+    recent: int = Field(default=120, ge=2, le=300)
+    spread: int = Field(default=30, ge=0, le=200)
 
 
 class EventTrigger(Settings):
@@ -179,7 +176,7 @@ class LCB(Settings):
     beta: float = Field(default=2.0, ge=0, le=1e4)
     schedule: Literal["constant", "logarithmic"] = "constant"
     log_factor: float = Field(default=4.0, ge=1, le=1e6)
-    relative: bool = Field(default=False, description="σ is that of the difference to the predicted optimum.")
+    contrast: float = Field(default=0.0, ge=0, le=10, description="On fast drift, the weight of doubt about the slope.")
 
 
 class Improvement(Settings):
@@ -206,7 +203,7 @@ class TrustRegion(Settings):
     """Stays near gains known to work, and retreats to them after trouble."""
 
     kind: Literal["trust_region"] = "trust_region"
-    radius: Share = 0.15
+    radius: Share = 0.11
 
 
 class Probes(Settings):

@@ -51,7 +51,6 @@ class Hyperparameters(_Stored):
     rate: _NonNegative = 0.0
     trend: _NonNegative = 0.0
     level: _NonNegative = 0.0
-    stretch: _Positive = 1.0
 
 
 class Suspect(_Stored):

@@ -83,12 +83,9 @@ class FeatureBelief(Belief):
     def mean(self, points: Array) -> Array:
         return self._prior_mean + self.features(points) @ self._mean
 
-    def moments(self, points: Array, reference: Array | None = None) -> tuple[Array, Array]:
+    def moments(self, points: Array) -> tuple[Array, Array]:
         features = self.features(points)
-        if reference is not None:
-            features -= self.features(reference[None])
-        mean = features @ self._mean + (self._prior_mean if reference is None else 0.0)
-        return mean, np.einsum("ij,ij->i", features @ self._covariance, features)
+        return self._prior_mean + features @ self._mean, np.einsum("ij,ij->i", features @ self._covariance, features)
 
     def covariance(self, rows: Array, columns: Array) -> Array:
         return self.features(rows) @ self._covariance @ self.features(columns).T

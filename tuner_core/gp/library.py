@@ -18,7 +18,8 @@ from linear_operator.utils.errors import NanError, NotPSDError
 from torch import Tensor
 
 from tuner_core.arrays import Array
-from tuner_core.gp.belief import Belief
+from tuner_core.gp.belief import Belief, Data
+from tuner_core.gp.covariance import Structure
 from tuner_core.gp.fitting import Problem
 from tuner_core.gp.profiles import Profile
 from tuner_core.priors import Gamma, LogNormal, Prior
@@ -70,9 +71,9 @@ class DriftKernel(gpytorch.kernels.Kernel):
         timing = structure.timing(x1[:, -1:].numpy(), x2[:, -1].numpy())
         drift = hyper["rate"] * _tensor(timing.wiener) + hyper["trend"] * _tensor(timing.trend) + _tensor(timing.shocks)
         rows, columns = x1[:, :-1] / hyper["length_scales"], x2[:, :-1] / hyper["length_scales"]
-        steady = self.spatial.forward(rows, columns) * hyper["output_variance"] * _tensor(timing.persistence)
-        drifting = self.spatial.forward(rows / hyper["stretch"], columns / hyper["stretch"]) + hyper["level"]
-        matrix = steady + drifting * drift + structure.offset
+        spatial = self.spatial.forward(rows, columns)
+        matrix = spatial * (hyper["output_variance"] * _tensor(timing.persistence) + drift)
+        matrix = matrix + hyper["level"] * drift + structure.offset
         if torch.equal(x1, x2):
             matrix = matrix + hyper["noise_variance"] * torch.eye(len(x1))
         return matrix.diagonal() if diag else matrix
@@ -123,6 +124,14 @@ def first_fit(problem: Problem, hyper: Hyperparameters) -> Hyperparameters:
         return hyper
     logs = model.kernel.logs.detach().numpy()
     return problem.unpack(logs, hyper) if np.isfinite(logs).all() else hyper
+
+
+def warm_up() -> None:
+    """The libraries import more of themselves at their first fit, which would hold up some plant for seconds."""
+    line = np.linspace(0, 1, 3)
+    prior = LogNormal(median=1.0, spread=1.0, low=0.1, high=10.0)
+    problem = Problem(Structure(Profile()), Data(line[:, None], line, line), {"length_scales": prior}, np.ones(1))
+    first_fit(problem, Hyperparameters(length_scales=[1.0], output_variance=1.0, noise_variance=0.1))
 
 
 class BeliefModel(Model):
