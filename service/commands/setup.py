@@ -8,6 +8,7 @@ from sqlalchemy.exc import DBAPIError
 
 from service.errors import SetupError
 from service.storage.database import Database, open_database
+from service.storage.sqlite import SqliteDatabase
 from service.storage.upgrade import unusable, upgrade_schema
 
 
@@ -24,7 +25,9 @@ def opened(location: str) -> Iterator[Database]:
 
 
 @contextmanager
-def upgraded(location: str) -> Iterator[Database]:
+def upgraded(location: str, *, create: bool = True) -> Iterator[Database]:
     with opened(location) as database:
+        if not create and isinstance(database, SqliteDatabase) and not database.path.is_file():
+            raise SetupError(f"there is no database at {database.path}; check --database")
         upgrade_schema(database)
         yield database

@@ -44,7 +44,7 @@ def issue(name: str, admin: bool, read_only: bool, plant: str | None, database: 
 @database_option
 def show(database: str) -> None:
     """Print each token's name, role, session and time of issue, separated by tabs."""
-    with upgraded(database) as opened:
+    with upgraded(database, create=False) as opened:
         for row in list_tokens(opened):
             issued = datetime.fromtimestamp(row["created_at"], UTC).isoformat(timespec="seconds")
             click.echo("\t".join([row["name"], row["role"], row["session"] or "-", issued]))
@@ -55,6 +55,6 @@ def show(database: str) -> None:
 @database_option
 def revoke(name: str, database: str) -> None:
     """Withdraw the token with this name."""
-    with upgraded(database) as opened:
+    with upgraded(database, create=False) as opened:
         revoke_token(opened, name)
     click.echo(f"Revoked {name}.", err=True)

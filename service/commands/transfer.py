@@ -62,7 +62,7 @@ def export_history(name: str, file: str, database: str, format: Literal["json", 
     _checked(SessionName, name)
     from service.transfer.operations import export
 
-    with _opened(database) as opened:
+    with _opened(database, create=False) as opened:
         content = export(opened, name, format or ("csv" if Path(file).suffix.lower() == ".csv" else "json"))
     try:
         with click.open_file(file, "wb", atomic=file != "-") as output:
@@ -80,8 +80,8 @@ def _checked(kind: Any, value: object) -> Any:
 
 
 @contextmanager
-def _opened(location: str) -> Iterator[Database]:
-    with upgraded(location) as database:
+def _opened(location: str, *, create: bool = True) -> Iterator[Database]:
+    with upgraded(location, create=create) as database:
         try:
             yield database
         except Refusal as refusal:

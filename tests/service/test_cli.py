@@ -61,6 +61,13 @@ def test_an_unusable_database_is_explained(tmp_path, location):
     assert file.read_text() == "kp,cost\n" * 100
 
 
+@pytest.mark.parametrize("command", ["export pump-7", "token list", "token revoke plc"])
+def test_a_mistyped_database_is_not_created(tmp_path, command):
+    result = CliRunner().invoke(cli.main, [*command.split(), "--database", str(tmp_path / "typo.db")])
+    assert (result.exit_code, "there is no database" in result.output) == (1, True)
+    assert not list(tmp_path.iterdir())
+
+
 def test_the_command_starts_without_torch():
     code = "import sys, service.cli; print('torch' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "False"
