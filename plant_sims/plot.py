@@ -28,6 +28,11 @@ def plot_run(plant: Plant, trials: Sequence[TunedTrial], fixed: Sequence[Episode
         axes = top.add_subplot(rows, columns, index + 1, title=parameter["name"])
         axes.set_yscale(parameter.get("scale", "linear"))
         _draw_gain(axes, parameter["name"], plant, tuned)
+    top.supxlabel(
+        "The tuner seeks the lowest cost. Gains far from the true optimum can cost almost the same.",
+        fontsize="medium",
+        style="italic",
+    )
     cost_axes, regret_axes = bottom.subplots(1, 2)
     _draw_cost(cost_axes, plant, trials, fixed)
     _draw_regret(regret_axes, tuned, fixed)

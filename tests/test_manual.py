@@ -64,5 +64,5 @@ def test_the_matlab_example_in_octave(server, http):
 @needs("curl")
 def test_the_import_snippet(server, http, tmp_path):
     rig = Rig(http, constraints=[{"name": "overshoot", "max": 10}])
-    script = snippets("history.md", "sh")[0].replace(DEFAULT_URL, server.url).replace("pump-7", rig.name)
+    script = snippets("history.md", "sh")[0].replace(DEFAULT_URL, server.url).replace("pump-8", rig.name)
     assert '"added":2,"skipped":0,"warnings":[]' in run("sh", "-ec", script, folder=tmp_path)
