@@ -58,7 +58,7 @@ def for_parabola(dimensions: int, forgetting: str, convex: bool, selects_data: b
         "surrogate": {
             "kind": "exact",
             "length_scale": _gamma(15.0, 2.0, 7.0),
-            "noise_variance": parabolas.NOISE_VARIANCE,
+            "noise_sd": math.sqrt(parabolas.NOISE_VARIANCE),
             "input_scales": [1.0] * dimensions,
         },
         "forgetting": {"kind": forgetting, "rate": 0.009 if convex else 0.01 if injects else 0.028},
