@@ -5,6 +5,7 @@ from scipy.spatial.distance import cdist
 
 from tuner_core.arrays import Array, Mask
 from tuner_core.history import History
+from tuner_core.starting import opening
 from tuner_core.state import OBJECTIVE
 
 # The gap kept to a failure, for each failure in its region.
@@ -39,7 +40,12 @@ def _discredited(history: History) -> Mask:
     if relapses and history.config.backup:
         return np.ones(len(distances), dtype=bool)
     reach = _FIRST_DOUBT * _WIDENING ** (relapses - 1) if relapses else _SAME_POINT
-    return distances.min(axis=1, initial=np.inf) <= reach
+    discredited = distances.min(axis=1, initial=np.inf) <= reach
+    if relapses and distances.size:
+        # The way back leads toward the engineer's own gains, however low the costs once were on the far side.
+        from_start = np.linalg.norm(history.points - opening(history), axis=1)
+        discredited |= from_start > from_start[~history.stable][-streak:].min()
+    return discredited
 
 
 class Hazards:
@@ -55,9 +61,10 @@ class Hazards:
         self._keep_out = np.minimum(_KEEP_OUT * neighbours[alive], _WIDEST_KEEP_OUT)
         self._failures = history.points[failed][alive]
         # For each failure, the trials that still vouch for their surroundings: the later ones if there are any,
-        # else the earlier ones at other gains.
+        # else the earlier ones. A wild reading is retested at other gains, so those on its spot come last.
         self._vouches = ticks[self.working] > ticks[failed][alive][:, None]
-        for earlier in (cdist(self._failures, history.points[self.working]) > _SAME_GAINS, True):
+        elsewhere = cdist(self._failures, history.points[self.working]) > _SAME_GAINS
+        for earlier in (elsewhere | ~history.stable[failed][alive][:, None], True):
             self._vouches |= earlier & ~self._vouches.any(axis=1, keepdims=True)
 
     def clear(self, points: Array) -> Mask:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from tuner_core import parts, starting
 from tuner_core.acquisition import acquisition_loss
@@ -16,8 +17,8 @@ from tuner_core.safeopt import explore_safely
 from tuner_core.space import Box
 from tuner_core.state import OBJECTIVE
 
-# Unstable trials in a row after which gains that once worked are no longer worth another try.
-_HOPELESS_STREAK = 6
+# In a run of unstable trials, gains this close to one are not worth a try, and after this many none are repeated.
+_TOO_CLOSE, _MOST_RETRIES = 0.1, 5
 
 
 @dataclass(frozen=True)
@@ -140,11 +141,27 @@ def _fallback(outlook: Outlook) -> Plan:
     return Plan(point, "fallback", reason=why_unsafe(outlook))
 
 
+def _once_stable_and_not_yet_failed(history: History) -> Array | None:
+    """In a run of unstable trials: `start`, or else the gains furthest from them that once worked."""
+    failures = history.points[~history.stable][-history.state.unstable_streak :]
+    if not len(failures):
+        return None
+    if history.start is not None and cdist(starting.opening(history)[None], failures).min() > _TOO_CLOSE / 10:
+        return starting.opening(history)
+    points = history.space.snap(history.points[history.stable])
+    distances = cdist(points, failures).min(axis=1)
+    return points[distances.argmax()] if distances.max() > _TOO_CLOSE else None
+
+
 def last_resort(history: History) -> Array:
     """The least risky gains by the raw readings alone, for when the models cannot say."""
     state, sign = history.state, 1 if history.config.goal == "minimize" else -1
-    if not history.stable.any() or state.unstable_streak > _HOPELESS_STREAK:
+    if not history.stable.any():
         return starting.escape(history)
+    if state.unstable_streak > 2:
+        untried = _once_stable_and_not_yet_failed(history)
+        if untried is not None or state.unstable_streak > _MOST_RETRIES:
+            return starting.escape(history) if untried is None else untried
     ranks = []
     for index in np.flatnonzero(history.stable)[-20:]:
         record = history.records[index]

@@ -100,7 +100,7 @@ class Space:
             if len(matches):
                 return dict(zip(self.names, matches[-1].tolist(), strict=True))
         gains = dict(zip(self.names, self.values(point).tolist(), strict=True))
-        for _, parameter, _ in self._grids:
+        for parameter in self.parameters:
             tidy = float(f"{gains[parameter.name]:.15g}")
             gains[parameter.name] = min(max(tidy, parameter.low), parameter.high)
         return gains

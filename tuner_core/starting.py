@@ -47,7 +47,10 @@ def escape(history: History) -> Array:
     space, failures = history.space, history.points[~history.stable]
     if not len(failures):
         return opening(history)
-    reach = 0.05 * 1.5 ** min(history.state.unstable_streak, 8)
+    # Failures of gains that once worked say nothing about how far one has to go.
+    latest = failures[-history.state.unstable_streak :]
+    blind = (cdist(latest, history.points[history.stable]).min(axis=1, initial=np.inf) > 0.01).sum()
+    reach = 0.05 * 1.3 ** min(blind, 12)
     steps = history.generator().uniform(-reach, reach, (_ESCAPE_CANDIDATES, space.size))
     candidates = space.snap(opening(history) + steps)
     return candidates[cdist(candidates, failures).min(axis=1).argmax()]

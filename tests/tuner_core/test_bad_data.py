@@ -85,6 +85,17 @@ def test_leaves_a_region_that_became_unstable(settled):
     assert sum(stable[10:]) >= 28
 
 
+@pytest.mark.parametrize("which", ["settled", "limited"])
+def test_goes_back_the_way_it_came_when_only_start_is_still_stable(request, which):
+    tuner, failed = request.getfixturevalue(which), []
+    while (gains := tuner.suggest().parameters)["a"] > 3.01:
+        assert gains not in failed
+        assert len(failed) < 7
+        failed.append(gains)
+        tuner.observe(gains, status="unstable")
+    assert distance(gains, {"a": 3, "b": 1}) < 1
+
+
 @pytest.mark.parametrize("noise", [0.0, 0.02])
 def test_replicates_are_accepted(noise):
     tuner, bowl, gains = tuner_for(), Bowl(noise=noise), {"a": 3, "b": 1}
