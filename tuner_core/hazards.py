@@ -63,8 +63,8 @@ class Hazards:
         # For each failure, the trials that still vouch for their surroundings: the later ones if there are any,
         # else the earlier ones. A wild reading is retested at other gains, so those on its spot come last.
         self._vouches = ticks[self.working] > ticks[failed][alive][:, None]
-        elsewhere = cdist(self._failures, history.points[self.working]) > _SAME_GAINS
-        for earlier in (elsewhere | ~history.stable[failed][alive][:, None], True):
+        spot = np.where(history.stable[failed][alive], _SAME_GAINS, _SAME_POINT)[:, None]
+        for earlier in (cdist(self._failures, history.points[self.working]) > spot, True):
             self._vouches |= earlier & ~self._vouches.any(axis=1, keepdims=True)
 
     def clear(self, points: Array) -> Mask:

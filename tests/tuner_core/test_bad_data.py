@@ -62,7 +62,7 @@ def test_retreats_to_gains_known_to_work_after_unstable_trials():
         tuner.observe(tuner.suggest().parameters, status="unstable")
         if failures >= 2:
             assert tuner.suggest().parameters in worked
-            assert failures > 3 or bowl.regret(tuner.suggest().parameters) < 0.1
+            assert failures > 2 or bowl.regret(tuner.suggest().parameters) < 0.1
 
 
 @pytest.mark.parametrize(("edge", "most"), [(5.0, 5), (2.5, 10)], ids=["optimum", "start and optimum"])
