@@ -95,9 +95,8 @@ def test_killed_replicas_and_a_crashed_database_lose_and_repeat_nothing(fleet, p
 
     with closing(Plants(fleet.client)) as plants:
         plants.run_through(first.kill)
-        first.launch()
+        first.start()
         plants.run_through(crash_database)
-        first.wait()
         assert passes_the_images_health_check(second)
         plants.run_through(second.kill)
         assert any("no replica answered" in detail for detail in plants.refusals), "no request was cut off"

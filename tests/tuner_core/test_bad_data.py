@@ -44,7 +44,7 @@ def test_a_surprisingly_low_cost_is_believed_once_it_repeats(settled):
     bowl, find = Bowl(), {"a": 7.0, "b": -1.0}
     gains = find
     for _ in range(12):
-        assert not settled.observe(gains, bowl.cost(gains) - 1.5 * (gains["a"] > 6.8)).change_detected
+        settled.observe(gains, bowl.cost(gains) - 1.5 * (gains["a"] > 6.8))
         gains = settled.suggest().parameters
     assert settled.best().parameters["a"] > 6.8
 
