@@ -1,10 +1,8 @@
 """Moves database and model work off the event loop, in one hop per request, and bounds how much may wait."""
 
 import asyncio
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from http import HTTPStatus
 from time import monotonic
@@ -28,7 +26,6 @@ LONGEST_WAIT_SECONDS = 30
 # Enough for quick steps to pass slow ones. More would only fight over the interpreter's lock.
 _MODEL_THREADS = 4
 _LOCK_PAUSE_SECONDS = 0.2
-_TURNSTILE_SECONDS = 0.1
 
 
 class _Pool:
@@ -66,15 +63,13 @@ class Dispatcher:
         self._database, self._metrics = database, metrics
         self._models = _Pool(_MODEL_THREADS, "model")
         self._queries = _Pool(MAX_CONNECTIONS - _MODEL_THREADS, "query")
-        self._turnstile = threading.Lock()
         self._lines: dict[str, _Line] = {}
 
     async def change(self, name: str, work: Callable[[Transaction], T]) -> T:
         """Runs `work` in a transaction on the session."""
 
         def counted(transaction: Transaction) -> tuple[dict[str, int], T, dict[str, int]]:
-            with self._taking_turns():
-                return counts_of(transaction.session), work(transaction), counts_of(transaction.session)
+            return counts_of(transaction.session), work(transaction), counts_of(transaction.session)
 
         before, result, after = await self._in_turn(
             name, lambda: transact(self._database, name, counted, patient=False)
@@ -95,19 +90,6 @@ class Dispatcher:
         self._models.threads.shutdown()
         self._queries.threads.shutdown()
         self._database.close()
-
-    @contextmanager
-    def _taking_turns(self) -> Iterator[None]:
-        """Models that run at once trade the interpreter's lock at every array operation, which doubles their cost.
-
-        So they go one by one, but none waits long for a slow one.
-        """
-        acquired = self._turnstile.acquire(timeout=_TURNSTILE_SECONDS)
-        try:
-            yield
-        finally:
-            if acquired:
-                self._turnstile.release()
 
     async def _in_turn(self, name: str, work: Callable[[], T]) -> T:
         # Requests for one session queue here, where they take no thread from the others.
