@@ -26,7 +26,7 @@ def test_the_log_is_one_json_object_a_line_and_has_no_secret(server):
     with server.client() as http:
         refused(http.get("/v1/sessions", headers=bearer("secret-mistyped")), 401, "Authorization")
         refused(http.get("/first%0Asecond", params={"token": TOKEN}), 404, None)
-    wait_until(lambda: "second" in server.log.read_text(), "the request is logged")
+    wait_until(lambda: "/first" in server.log.read_text(), "the request is logged")
     text = server.log.read_text()
     records = [json.loads(line) for line in text.splitlines()]
     assert all(record.keys() >= {"time", "level", "logger", "message"} for record in records)
