@@ -9,8 +9,9 @@ import numpy as np
 from tuner_core import change, clock, memory, parts, trust_region
 from tuner_core.config import Config
 from tuner_core.history import History, reading_of
+from tuner_core.refitting import THOROUGH_STEPS, refit
 from tuner_core.results import Event
-from tuner_core.signals import THOROUGH_STEPS, Signal, signals_of
+from tuner_core.signals import Signal, signals_of
 from tuner_core.space import Space
 from tuner_core.state import OBJECTIVE, Record, State
 
@@ -170,4 +171,4 @@ class Learner:
         # The limits need a model from the first reading on; the cost can wait for the starting trials.
         if signal.limit or signal.fitted or self._state.since_start >= signal.history.starting_trials:
             with self._surviving_failure(signal):
-                signal.refit(steps)
+                refit(signal, steps)

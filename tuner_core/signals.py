@@ -1,33 +1,27 @@
 """The model of one measured quantity: the cost, or a metric under a limit."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
 from tuner_core import parts, scaling
 from tuner_core.arrays import Array, Mask
 from tuner_core.config import COST, Constraint
-from tuner_core.gp import fitting
 from tuner_core.gp.belief import Belief, Data
 from tuner_core.gp.covariance import Structure
 from tuner_core.gp.exact import ExactBelief
 from tuner_core.gp.features import FeatureBelief
-from tuner_core.gp.outliers import worst_outlier
 from tuner_core.gp.profiles import Profile
 from tuner_core.history import History, reading_of
 from tuner_core.priors import Prior
-from tuner_core.state import OBJECTIVE, Fit, Hyperparameters, Record, Scaling
+from tuner_core.state import OBJECTIVE, Fit, Hyperparameters, Record
 
 # With adaptive scaling the prior mean is only a guess, so the model may shift it freely.
 _OFFSET_VARIANCE = 10.0
-_FEWEST_TO_FIT = 3
 # Readings for each parameter; the most by which a deviation is widened; the least noise, as a share of the margin.
 _AMPLE_READINGS, _MOST_DOUBT, _RESERVE = 5, 3.0, 0.18
-_LARGEST_SHOCK = 1e6
+LARGEST_SHOCK = 1e6
 _MOST_SHOCKS = 20
-_VARIANCES = ("output_variance", "noise_variance", "rate", "trend")
-THOROUGH_STEPS = 12
 
 
 def signals_of(history: History) -> list["Signal"]:
@@ -72,11 +66,11 @@ class Signal:
         return readings[present], present
 
     def data(self, with_suspect: bool = False) -> Data:
-        readings, present = self._modelled(with_suspect)
+        readings, present = self.modelled(with_suspect)
         history = self.history
         return Data(history.points[present], history.ticks[present], scaling.standardise(self.fit.scaling, readings))
 
-    def _modelled(self, with_suspect: bool = False) -> tuple[Array, Mask]:
+    def modelled(self, with_suspect: bool = False) -> tuple[Array, Mask]:
         """A cost out of all proportion would bend a smooth model for good, so it counts as a hazard instead."""
         readings, present = self.readings(with_suspect)
         fence = self.fit.scaling
@@ -85,7 +79,7 @@ class Signal:
         present[present] = moderate = fence.sign * readings <= fence.highest
         return readings[moderate], present
 
-    def _structure(self, data: Data) -> Structure:
+    def structure(self, data: Data) -> Structure:
         surrogate, forgetting = self.surrogate, self.forgetting
         static = Structure(
             Profile(surrogate.kernel, surrogate.rq_alpha), _OFFSET_VARIANCE if surrogate.scaling == "adaptive" else 0.0
@@ -101,7 +95,7 @@ class Signal:
         if isinstance(self.surrogate, parts.RandomFeatures):
             return self._features(self.surrogate, tick, self.data())
         data = self.data()
-        return self._exact(self._structure(data), data, tick)
+        return self._exact(self.structure(data), data, tick)
 
     def _exact(self, structure: Structure, data: Data, tick: float) -> ExactBelief:
         hyper = self.fit.hyperparameters
@@ -128,11 +122,11 @@ class Signal:
         if suspect is None or not doubted:
             return self.belief(tick)
         data = self.data(with_suspect=True)
-        structure = replace(self._structure(data), shocks=[*self.fit.shocks, self._shock(doubted[0], suspect.residual)])
+        structure = replace(self.structure(data), shocks=[*self.fit.shocks, self._shock(doubted[0], suspect.residual)])
         return self._exact(structure, data, tick)
 
     def _shock(self, tick: float, size: float) -> tuple[float, float]:
-        return tick - 1e-6, min(size**2 / (1 + self.fit.hyperparameters.level), _LARGEST_SHOCK)
+        return tick - 1e-6, min(size**2 / (1 + self.fit.hyperparameters.level), LARGEST_SHOCK)
 
     def inject(self, tick: float, size: float) -> None:
         """Expect a jump of about `size` just before `tick`."""
@@ -164,83 +158,6 @@ class Signal:
             belief.age(tick, self.forgetting, Data(data.points[:index], data.ticks[:index], data.targets[:index]))
             belief.absorb(data.points[index], data.targets[index])
         self.fit.weights = belief.dump()
-
-    def _settings(self) -> dict[str, float | Prior]:
-        surrogate, forgetting = self.surrogate, self.forgetting
-        settings: dict[str, float | Prior] = {
-            "length_scales": surrogate.length_scale,
-            "output_variance": surrogate.output_variance,
-            "noise_variance": surrogate.noise_variance,
-        }
-        if isinstance(forgetting, parts.UncertaintyInjection):
-            settings |= {name: getattr(forgetting, name) for name in ("rate", "trend", "level")}
-        return settings
-
-    def _scaling(self, readings: Array) -> Scaling:
-        sign: Literal[1, -1] = -1 if self.history.config.goal == "maximize" and not self.limit else 1
-        if self.surrogate.scaling == "none":
-            return Scaling(sign=sign)
-        if self.fitted and self.surrogate.scaling == "initial":
-            return self.fit.scaling
-        if self.limit:
-            return scaling.limit_scaling(readings, self.limit)
-        return (scaling.cost_scaling if self.surrogate.scaling == "adaptive" else scaling.plain_scaling)(readings, sign)
-
-    def _rescaled(self, readings: Array, settings: dict[str, float | Prior]) -> Fit:
-        """A fit under a fresh scaling: the last one with its variances converted, or the priors' typical values."""
-        fresh = self._scaling(readings)
-        values = {name: value.typical() if isinstance(value, Prior) else value for name, value in settings.items()}
-        hyper = Hyperparameters(length_scales=(values.pop("length_scales") * self.units).tolist(), **values)
-        if not self.fitted:
-            return Fit(scaling=fresh, hyperparameters=hyper)
-        usual = np.array(np.median(readings[-10:]))
-        ratio = float(np.clip(scaling.slope(fresh, usual) / scaling.slope(self.fit.scaling, usual), 1e-6, 1e6)) ** 2
-        for name, setting in settings.items():
-            if isinstance(setting, Prior):
-                learned = getattr(self.fit.hyperparameters, name)
-                setattr(hyper, name, learned * ratio if name in _VARIANCES else learned)
-        oldest = self.history.ticks.min()
-        shocks = [(tick, min(size * ratio, _LARGEST_SHOCK)) for tick, size in self.fit.shocks if tick > oldest]
-        return Fit(scaling=fresh, hyperparameters=hyper, shocks=shocks, suspect=self.fit.suspect)
-
-    def refit(self, steps: int) -> None:
-        """Rescales the readings and learns the hyperparameters. The last fit stays if this raises."""
-        readings, _ = self.readings()
-        if not len(readings):
-            return
-        fits, settings = self.history.state.fits, self._settings()
-        last = fits.get(self.key)
-        fit = fits[self.key] = self._rescaled(readings, settings)
-        try:
-            if self.surrogate.noise_sd is not None:
-                settings["noise_variance"] = 0.0
-                noise = self.surrogate.noise_sd / fit.scaling.unit
-                fit.hyperparameters.noise_variance = min(max(noise, 1e-6), 1e6) ** 2
-            priors = {name: setting for name, setting in settings.items() if isinstance(setting, Prior)}
-            if priors:
-                fit.hyperparameters = self._learned(priors, steps, first=last is None)
-            self.replay()
-        except Exception:
-            del fits[self.key]
-            if last is not None:
-                fits[self.key] = last
-            raise
-
-    def _learned(self, priors: dict[str, Prior], steps: int, first: bool) -> Hyperparameters:
-        data, hyper = self.data(), self.fit.hyperparameters
-        centred = replace(data, targets=data.targets - self.surrogate.prior_mean)
-        problem = fitting.Problem(self._structure(data), centred, priors, self.units)
-        if len(data.targets) < _FEWEST_TO_FIT:
-            return problem.unpack(problem.pack(hyper), hyper)
-        if first and self.limit is None:
-            from tuner_core.gp.library import first_fit  # torch takes seconds to import
-
-            hyper = first_fit(problem, hyper)
-        fitted = fitting.refine(problem, hyper, THOROUGH_STEPS if first else steps)
-        if self.history.strategy.resets_softly and (outlier := worst_outlier(fitted)):
-            record = self.history.records[np.flatnonzero(self._modelled()[1])[outlier[0]]]
-            self.replace_reading(record, outlier[1] + self.surrogate.prior_mean)
-        return fitted.hyper
 
     def replace_reading(self, record: Record, target: float | None) -> None:
         """From now on the model takes `record` to have read the standardised value `target`, or nothing."""
