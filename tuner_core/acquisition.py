@@ -9,13 +9,13 @@ from tuner_core.search import Loss
 
 
 def _need_for_contrast(belief: Belief, centre: Array) -> float:
-    """From 0 to 1, how much doubt about the difference to `centre` should count.
+    """From ½ to 1½, how much doubt about the difference to `centre` should count.
 
     Doubt about the level of the cost is the same everywhere, and on a fast drift it drowns out doubt about the
     slope. A plain bound then measures one point for ever, and never learns that the optimum has moved.
     """
     variance = max(float(belief.moments(centre[None])[1][0]), 0.0)
-    return (variance / (variance + belief.noise_variance)) ** 2
+    return 0.5 + (variance / (variance + belief.noise_variance)) ** 2
 
 
 def acquisition_loss(settings: parts.LCB | parts.Improvement, belief: Belief, centre: Array, observed: int) -> Loss:

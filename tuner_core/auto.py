@@ -5,16 +5,17 @@ from tuner_core.priors import LogNormal
 from tuner_core.strategy import Strategy
 
 _COST_MODEL = parts.ExactGP(
-    length_scale=LogNormal(median=0.37, spread=0.8, low=0.03, high=5.0),
-    output_variance=LogNormal(median=2.5, spread=2.0, low=0.01, high=1e4),
+    length_scale=LogNormal(median=0.4, spread=0.8, low=0.03, high=5.0),
+    output_variance=LogNormal(median=3.0, spread=2.0, low=0.01, high=1e4),
     noise_variance=LogNormal(median=0.01, spread=3.0, low=1e-6, high=10.0),
     scaling="adaptive",
     refit_every=3,
 )
 _COST_DRIFT = parts.UncertaintyInjection(
-    rate=LogNormal(median=1e-4, spread=2.5, low=1e-8, high=10.0),
-    trend=LogNormal(median=3e-5, spread=3.0, low=1e-10, high=1.0),
-    level=LogNormal(median=1.3, spread=1.2, low=0.01, high=20.0),
+    rate=LogNormal(median=2e-5, spread=3.0, low=1e-8, high=10.0),
+    trend=LogNormal(median=4e-6, spread=3.3, low=1e-10, high=1.0),
+    level=LogNormal(median=3.0, spread=1.5, low=0.01, high=100.0),
+    tie=LogNormal(median=0.25, spread=1.0, low=0.005, high=50.0),
     origin="latest",
 )
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from tuner_core import change, clock, memory, parts, trust_region
+from tuner_core import change, clock, memory, parts, starting, trust_region
 from tuner_core.config import Config
 from tuner_core.history import History, reading_of
 from tuner_core.refitting import THOROUGH_STEPS, refit
@@ -56,7 +56,11 @@ class Learner:
                     surprises[signal.key] = forecast.residual / forecast.spread
                     findings += self._judge(forecast, history)
                 signal.absorb(record)
-        trust_region.adapt(history, record, surprises.get(OBJECTIVE, 0.0))
+        changed = any(finding.event.kind == "change" for finding in findings)
+        trust_region.adapt(history, record, surprises.get(OBJECTIVE, 0.0), changed)
+        if starting.onward(history) is not None:
+            # This trial was an extra, and every probe is still to be made.
+            state.since_start -= 1
         self.remember(record)
         self._react(findings)
         if isinstance(self._strategy.reset, parts.PeriodicReset) and state.since_reset >= self._strategy.reset.trials:
@@ -128,7 +132,7 @@ class Learner:
         state.records = [record for record in state.records if record.tick >= tick]
         state.resets, state.since_reset = state.resets + 1, 0
         for fit in state.fits.values():
-            fit.shocks, fit.suspect = [], None
+            fit.shocks, fit.course, fit.suspect = [], None, None
         if self._strategy.surrogate.scaling == "adaptive":
             # The scaling belongs to the forgotten readings, so begin again.
             state.fits, state.since_start = {}, min(len(state.records), 1)

@@ -56,6 +56,9 @@ class UncertaintyInjection(Settings):
     level: ZeroFixedOrLearned = Field(
         default=0.0, description="Drift shared by all gains, relative to drift of the shape."
     )
+    tie: ZeroFixedOrLearned = Field(
+        default=0.0, description="Variance of the shape's change, for each unit that the level changes."
+    )
     origin: Literal["first", "latest"] = Field(default="first", description="The trial at which the prior holds.")
 
 
@@ -115,8 +118,8 @@ class Binning(Settings):
 
 class RecentAndSpread(Settings):
     kind: Literal["recent_and_spread"] = "recent_and_spread"
-    recent: int = Field(default=120, ge=2, le=300)
-    spread: int = Field(default=30, ge=0, le=200)
+    recent: int = Field(default=100, ge=2, le=300)
+    spread: int = Field(default=50, ge=0, le=200)
 
 
 class EventTrigger(Settings):
@@ -176,7 +179,7 @@ class LCB(Settings):
     beta: float = Field(default=2.0, ge=0, le=1e4)
     schedule: Literal["constant", "logarithmic"] = "constant"
     log_factor: float = Field(default=4.0, ge=1, le=1e6)
-    contrast: float = Field(default=0.0, ge=0, le=10, description="On fast drift, the weight of doubt about the slope.")
+    contrast: float = Field(default=0.0, ge=0, le=10, description="The weight of doubt about the slope.")
 
 
 class Improvement(Settings):
@@ -203,7 +206,7 @@ class TrustRegion(Settings):
     """Stays near gains known to work, and retreats to them after trouble."""
 
     kind: Literal["trust_region"] = "trust_region"
-    radius: Share = 0.11
+    radius: Share = 0.1
 
 
 class Probes(Settings):

@@ -7,7 +7,7 @@ import numpy as np
 
 from tuner_core import parts, scaling
 from tuner_core.arrays import Array
-from tuner_core.gp import fitting
+from tuner_core.gp import course, fitting
 from tuner_core.gp.outliers import worst_outlier
 from tuner_core.priors import Prior
 from tuner_core.signals import LARGEST_SHOCK, Signal
@@ -15,6 +15,8 @@ from tuner_core.state import Fit, Hyperparameters, Scaling
 
 THOROUGH_STEPS = 12
 _FEWEST_TO_FIT = 3
+_CONFOUNDED = {"noise_variance", "rate", "level"}
+_SECOND_OPINION_EVERY, _SECOND_OPINION_STEPS = 12, 3
 _VARIANCES = ("output_variance", "noise_variance", "rate", "trend")
 
 
@@ -50,7 +52,7 @@ def _settings(signal: Signal) -> dict[str, float | Prior]:
         "noise_variance": surrogate.noise_variance,
     }
     if isinstance(forgetting, parts.UncertaintyInjection):
-        settings |= {name: getattr(forgetting, name) for name in ("rate", "trend", "level")}
+        settings |= {name: getattr(forgetting, name) for name in ("rate", "trend", "level", "tie")}
     return settings
 
 
@@ -81,7 +83,8 @@ def _rescaled(signal: Signal, readings: Array, settings: dict[str, float | Prior
             setattr(hyper, name, learned * stretch**2 if name in _VARIANCES else learned)
     oldest = signal.history.ticks.min()
     shocks = [(tick, min(size * stretch**2, LARGEST_SHOCK)) for tick, size in last.shocks if tick > oldest]
-    return Fit(scaling=fresh, hyperparameters=hyper, shocks=shocks, suspect=last.suspect)
+    traced = last.course and last.course.model_copy(update={"levels": [stretch * at for at in last.course.levels]})
+    return Fit(scaling=fresh, hyperparameters=hyper, shocks=shocks, course=traced, suspect=last.suspect)
 
 
 def _learned(signal: Signal, priors: dict[str, Prior], steps: int, first: bool) -> Hyperparameters:
@@ -95,7 +98,26 @@ def _learned(signal: Signal, priors: dict[str, Prior], steps: int, first: bool) 
 
         hyper = first_fit(problem, hyper)
     fitted = fitting.refine(problem, hyper, THOROUGH_STEPS if first else steps)
+    if (
+        signal.limit is None
+        and priors.keys() >= _CONFOUNDED
+        and signal.history.state.observed % _SECOND_OPINION_EVERY == 0
+    ):
+        fitted = _or_fast_drift(fitted)
+    if fitted.hyper.tie:
+        signal.fit.course = course.traced(problem.structure, fitted.hyper, centred, fitted.weights)
     if signal.history.strategy.resets_softly and (outlier := worst_outlier(fitted)):
         record = signal.history.records[np.flatnonzero(signal.modelled()[1])[outlier[0]]]
         signal.replace_reading(record, outlier[1] + prior_mean)
     return fitted.hyper
+
+
+def _or_fast_drift(fitted: fitting.Objective) -> fitting.Objective:
+    """Fast drift can pass for noise, and small steps never leave that explanation. So start from the other too."""
+    hyper = fitted.hyper
+    rate = hyper.noise_variance / 4
+    if hyper.rate * (1 + hyper.level) >= rate:
+        return fitted
+    drifting = hyper.model_copy(update={"rate": rate, "level": 1.0, "noise_variance": hyper.noise_variance / 2})
+    other = fitting.refine(fitted.problem, drifting, _SECOND_OPINION_STEPS)
+    return other if other.value < fitted.value else fitted

@@ -87,7 +87,8 @@ class Signal:
         if isinstance(forgetting, parts.UncertaintyInjection):
             latest = forgetting.origin == "latest" and len(data.ticks)
             origin = data.ticks.max() if latest else data.ticks.min(initial=0.0)
-            return replace(static, drifts=True, trends=forgetting.trend != 0, origin=origin, shocks=self.fit.shocks)
+            drifting = replace(static, drifts=True, trends=forgetting.trend != 0, origin=origin)
+            return replace(drifting, shocks=self.fit.shocks, course=self.fit.course)
         return replace(static, decay=forgetting.rate if forgetting else 0.0)
 
     def belief(self, tick: float) -> Belief:

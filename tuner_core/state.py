@@ -1,8 +1,8 @@
 """All that the tuner remembers. It is bounded in size, and stored as versioned JSON."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from tuner_core.errors import InputError
 from tuner_core.parts import MAX_POINTS
@@ -51,6 +51,7 @@ class Hyperparameters(_Stored):
     rate: _NonNegative = 0.0
     trend: _NonNegative = 0.0
     level: _NonNegative = 0.0
+    tie: _NonNegative = 0.0
 
 
 class Suspect(_Stored):
@@ -71,12 +72,27 @@ class Weights(_Stored):
     covariance: list[float]
 
 
+class Course(_Stored):
+    """The standardised `levels` that a signal had at `ticks`, at the point `pivot` of the unit cube."""
+
+    pivot: list[float]
+    ticks: list[float] = Field(min_length=1, max_length=MAX_POINTS + 2)
+    levels: list[float]
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        if len(self.ticks) != len(self.levels):
+            raise ValueError("each tick needs one level")
+        return self
+
+
 class Fit(_Stored):
     """One signal's fitted model. `shocks` are (tick, variance) of soft resets."""
 
     scaling: Scaling
     hyperparameters: Hyperparameters
     shocks: list[tuple[float, _NonNegative]] = Field(default_factory=list, max_length=MAX_POINTS)
+    course: Course | None = None
     suspect: Suspect | None = None
     weights: Weights | None = None
 
@@ -111,6 +127,7 @@ def load_state(text: str, parameters: int) -> State:
         raise InputError(field, f"not a state that the tuner wrote: {first['msg']}") from error
     rows = [record.values for record in state.records] + [state.applied, state.centre, state.next_centre]
     rows += [fit.hyperparameters.length_scales for fit in state.fits.values()]
+    rows += [fit.course.pivot for fit in state.fits.values() if fit.course]
     if any(row is not None and len(row) != parameters for row in rows):
         raise InputError("state", f"written for another configuration; this one has {parameters} parameters")
     return state

@@ -69,7 +69,7 @@ class Strategy(Settings):
             ),
             (
                 features and injects and not self._plain_injection(),
-                "random features take a fixed forgetting.rate, and no trend or level",
+                "random features take a fixed forgetting.rate, and no trend, level or tie",
             ),
             (
                 features and self.safety is not None,
@@ -107,7 +107,7 @@ class Strategy(Settings):
         return (
             isinstance(forgetting, parts.UncertaintyInjection)
             and not isinstance(forgetting.rate, Prior)
-            and forgetting.trend == forgetting.level == 0
+            and forgetting.trend == forgetting.level == forgetting.tie == 0
         )
 
     def _known_static_model(self) -> bool:

@@ -9,6 +9,7 @@ from tuner_core.state import Record
 _FIRST, _FIRST_UNDER_LIMITS, _SMALLEST = 0.1, 0.03, 0.02
 _GROWTH, _SHRINKAGE = 1.15, 0.6
 _BAD_SURPRISE = 3.0
+_TRIALS_AFTER_CHANGE = 3
 # For this long after an unstable trial, and this close to it, the radius grows back slowly.
 _WARY_TICKS, _WARY_DISTANCE, _WARY_GROWTH = 40, 0.3, 1.02
 
@@ -17,8 +18,15 @@ def radius(history: History, region: parts.TrustRegion) -> float:
     return min(history.state.radius or (_FIRST_UNDER_LIMITS if history.config.constraints else _FIRST), region.radius)
 
 
-def adapt(history: History, record: Record, surprise: float) -> None:
-    """`surprise` is the number of deviations by which the cost was worse than predicted."""
+def _blames_the_plant(history: History, changed: bool) -> bool:
+    """Around a change, a surprise is no sign of too long a step. Under limits, steps get shorter all the same."""
+    state = history.state
+    suspected = any(fit.suspect for fit in state.fits.values())
+    return not history.config.constraints and (changed or suspected or state.since_reset < _TRIALS_AFTER_CHANGE)
+
+
+def adapt(history: History, record: Record, surprise: float, changed: bool) -> None:
+    """The cost was `surprise` deviations worse than predicted. `changed` says that this trial confirmed a change."""
     region = history.strategy.search
     if not isinstance(region, parts.TrustRegion) or history.state.since_start < history.starting_trials:
         return
@@ -27,7 +35,8 @@ def adapt(history: History, record: Record, surprise: float) -> None:
     recent = ~history.stable & (history.state.tick - history.ticks < _WARY_TICKS)
     distances = np.linalg.norm(history.points[recent] - history.space.points(np.array(record.values)), axis=1)
     growth = _WARY_GROWTH if (distances < _WARY_DISTANCE).any() else _GROWTH
-    trouble = record.cost is None or history.broken_limits(record) or surprise > _BAD_SURPRISE
+    overreached = surprise > _BAD_SURPRISE and not _blames_the_plant(history, changed)
+    trouble = record.cost is None or history.broken_limits(record) or overreached
     factor = _SHRINKAGE if trouble else growth
     history.state.radius = float(
         np.clip(radius(history, region) * factor, min(_SMALLEST, region.radius), region.radius)

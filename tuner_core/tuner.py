@@ -180,10 +180,11 @@ class Tuner:
                 raise InputError(field, "cannot change; start a new tuning session")
         kept = {OBJECTIVE, *(limit.name for limit in config.constraints)}
         state.fits = {key: fit for key, fit in state.fits.items() if key in kept}
+        moved = [(p.low, p.high) for p in config.parameters] != [(p.low, p.high) for p in old.parameters]
         for fit in state.fits.values():
+            fit.course = None if moved else fit.course
             lengths = np.array(fit.hyperparameters.length_scales) * np.clip(self._space.spans / space.spans, 1e-6, 1e6)
             fit.hyperparameters.length_scales = lengths.tolist()
-        moved = [(p.low, p.high) for p in config.parameters] != [(p.low, p.high) for p in old.parameters]
         self._config, self._space = config, space
         if moved or config.constraints != old.constraints:
             self._learner().refit_all()

@@ -54,6 +54,18 @@ def test_tunes_a_gain_that_spans_decades():
     assert tuner.best().parameters["ki"] == pytest.approx(1e-4, rel=0.2)
 
 
+@pytest.mark.parametrize(("goal", "sign"), [("minimize", 1), ("maximize", -1)])
+def test_leaves_a_very_poor_start_before_it_has_probed_every_gain(goal, sign):
+    tuner = tuner_for([{"name": name, "low": 0, "high": 1, "start": 0.05} for name in "abcdef"], goal=goal)
+    starting = []
+    while (suggestion := tuner.suggest()).mode == "starting":
+        starting.append(list(suggestion.parameters.values()))
+        tuner.observe(suggestion.parameters, sign * 10 ** (8 * (suggestion.parameters["a"] - 0.7) ** 2))
+    assert starting[7][0] > 0.5
+    assert np.abs(np.diff(starting, axis=0)).max() < 0.15
+    assert np.ptp(starting, axis=0).min() > 0.04
+
+
 def test_tunes_twelve_gains():
     tuner = tuner_for([{"name": name, "low": 0, "high": 10, "start": 4} for name in "abcdefghijkl"])
     bowl = Bowl(optimum=np.linspace(2.5, 6, 12))
@@ -132,3 +144,5 @@ def test_a_foreign_state_is_refused_with_the_cause(settled):
         Tuner(settled.config, '{"version": 99}')
     with pytest.raises(InputError, match="another configuration"):
         Tuner(tuner_for(GAINS[:1]).config, settled.dump_state())
+    with pytest.raises(InputError, match="each tick needs one level"):
+        Tuner(settled.config, settled.dump_state().replace('"levels":[', '"levels":[0,'))

@@ -3,7 +3,7 @@
     k = S(x, x′)·(output_variance·P(t, t′) + drift(t, t′)) + level·drift(t, t′) + offset
 
 With the drift a Wiener process and level 0, this is equation 4 of "On Controller Tuning with Time-Varying
-Bayesian Optimization". P is 1, or decays for back-to-prior forgetting.
+Bayesian Optimization". P is 1, or decays for back-to-prior forgetting. `course` can add a further term.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ import numpy as np
 
 from tuner_core.arrays import Array
 from tuner_core.gp.profiles import Distances, Profile
-from tuner_core.state import Hyperparameters
+from tuner_core.state import Course, Hyperparameters
 
 # Ticks for which a drift velocity persists, and so the furthest that a trend is extrapolated.
 TREND_TICKS = 40.0
@@ -49,6 +49,7 @@ class Structure:
     trends: bool = False
     origin: float = 0.0
     shocks: Sequence[tuple[float, float]] = ()
+    course: Course | None = None
 
     def timing(self, rows: Array, columns: Array) -> Timing:
         """For ticks that broadcast against each other."""
@@ -87,8 +88,10 @@ class Covariance:
         return self.at(Distances(columns, self.lengths).to(rows))
 
     def at(self, s: Array) -> Array:
-        total = self.profile(s)
-        total *= self.spatial_weight
+        return self.given(self.profile(s))
+
+    def given(self, spatial: Array) -> Array:
+        total = spatial * self.spatial_weight
         total += self._flat
         return total
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from tuner_core.arrays import Array
 from tuner_core.gp.belief import Belief, Data
+from tuner_core.gp.course import tied
 from tuner_core.gp.covariance import Covariance, Structure
 from tuner_core.gp.linalg import row_norms_squared, whitener
 from tuner_core.gp.profiles import CurvatureSites, Distances, curvature_with_curvature
@@ -44,7 +45,9 @@ class ExactBelief(Belief):
         self._cross = Covariance(structure, hyper, structure.timing(now, data.ticks))
         self._distances = Distances(data.points, self.prior.lengths)
         among_data = Covariance(structure, hyper, structure.timing(data.ticks[:, None], data.ticks))
-        gram = among_data.at(self._distances.to(data.points))
+        spatial = structure.profile(self._distances.to(data.points))
+        gram = among_data.given(spatial)
+        gram += tied(structure, hyper, data, spatial, tick)
         gram.flat[:: len(gram) + 1] += hyper.noise_variance
         self._whitener = whitener(gram)
         self.weights = self._whitener.T @ (self._whitener @ (data.targets - prior_mean))

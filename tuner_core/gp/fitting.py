@@ -11,6 +11,7 @@ import numpy as np
 
 from tuner_core.arrays import Array
 from tuner_core.gp.belief import Data
+from tuner_core.gp.course import tied
 from tuner_core.gp.covariance import Covariance, Structure, Timing
 from tuner_core.gp.linalg import row_norms_squared, whitener
 from tuner_core.gp.profiles import Distances
@@ -64,7 +65,10 @@ class Objective:
         self.problem, self.logs, self.hyper = problem, logs, problem.unpack(logs, fixed)
         self._timing: Timing = like._timing if like else problem.structure.timing(data.ticks[:, None], data.ticks)
         self._s = Distances(data.points, np.array(self.hyper.length_scales)).to(data.points)
-        gram = Covariance(problem.structure, self.hyper, self._timing).at(self._s)
+        self._spatial = problem.structure.profile(self._s)
+        self._tied = tied(problem.structure, self.hyper, data, self._spatial, data.ticks[-1])
+        gram = Covariance(problem.structure, self.hyper, self._timing).given(self._spatial)
+        gram += self._tied
         gram.flat[:: len(gram) + 1] += self.hyper.noise_variance
         self._whitener = whitener(gram)
         self._whitened = self._whitener @ data.targets
@@ -73,25 +77,34 @@ class Objective:
             self._whitened @ self._whitened / 2 - np.log(np.diag(self._whitener)).sum() + self._penalties[:, 0].sum()
         )
 
+    @property
+    def weights(self) -> Array:
+        """K⁻¹y."""
+        return self._whitener.T @ self._whitened
+
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each target's error, and its standard deviation, when predicted from all the others."""
         variances = 1 / row_norms_squared(self._whitener.T)
-        return (self._whitener.T @ self._whitened) * variances, np.sqrt(variances)
+        return self.weights * variances, np.sqrt(variances)
 
     def derivatives(self) -> tuple[Array, Array]:
-        """The gradient, and the average information matrix in place of the Hessian."""
+        """The gradient, and the average information matrix in place of the Hessian.
+
+        The length scales' small part in the tied term is left out; `refine` takes only steps that improve the value.
+        """
         hyper, timing, profile = self.hyper, self._timing, self.problem.structure.profile
-        weights = self._whitener.T @ self._whitened
+        weights = self.weights
         surprise = self._whitener.T @ self._whitener - np.outer(weights, weights)
         scaled = (self.problem.data.points - self.problem.data.points[-1]) / np.array(hyper.length_scales)
         s, drift = self._s, timing.drift(hyper)
-        spatial, steady = profile(s), hyper.output_variance * timing.persistence
+        spatial, steady = self._spatial, hyper.output_variance * timing.persistence
         changes = {
             "output_variance": lambda: spatial * steady,
             "noise_variance": lambda: hyper.noise_variance * np.eye(len(s)),
             "rate": lambda: (spatial + hyper.level) * (hyper.rate * timing.wiener),
             "trend": lambda: (spatial + hyper.level) * (hyper.trend * timing.trend),
             "level": lambda: np.broadcast_to(hyper.level * drift, s.shape),
+            "tie": lambda: np.broadcast_to(self._tied, s.shape),
         }
         traces: list[float] = []
         pushes: list[Array] = []

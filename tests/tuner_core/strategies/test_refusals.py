@@ -23,6 +23,7 @@ TO_WINDOW = {"kind": "back_to_window", "window": 10}
         ({"surrogate": FEATURES, "forgetting": TO_WINDOW, "memory": {"kind": "binning"}}, "enlarge"),
         ({"surrogate": FEATURES | {"scaling": "adaptive"}}, "cannot rescale"),
         ({"surrogate": FEATURES, "forgetting": {"kind": "uncertainty_injection", "trend": 1}}, "no trend"),
+        ({"surrogate": FEATURES, "forgetting": {"kind": "uncertainty_injection", "tie": 1}}, "level or tie"),
         ({"surrogate": FEATURES, "safety": {"kind": "calibrated"}}, "safety needs the exact surrogate"),
         ({"reset": {"kind": "event", "mode": "soft"}}, "a soft reset injects variance"),
         ({"memory": {"kind": "window", "correlation": 0.1}}, "only under back_to_prior"),
