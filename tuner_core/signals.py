@@ -7,6 +7,7 @@ import numpy as np
 from tuner_core import parts, scaling
 from tuner_core.arrays import Array, Mask
 from tuner_core.config import COST, Constraint
+from tuner_core.doubt import doubting
 from tuner_core.gp.belief import Belief, Data
 from tuner_core.gp.covariance import Structure
 from tuner_core.gp.exact import ExactBelief
@@ -14,12 +15,10 @@ from tuner_core.gp.features import FeatureBelief
 from tuner_core.gp.profiles import Profile
 from tuner_core.history import History, reading_of
 from tuner_core.priors import Prior
-from tuner_core.state import OBJECTIVE, Fit, Hyperparameters, Record
+from tuner_core.state import OBJECTIVE, Fit, Record
 
 # With adaptive scaling the prior mean is only a guess, so the model may shift it freely.
 _OFFSET_VARIANCE = 10.0
-# Readings for each parameter; the most by which a deviation is widened; the least noise, as a share of the margin.
-_AMPLE_READINGS, _MOST_DOUBT, _RESERVE = 5, 3.0, 0.18
 LARGEST_SHOCK = 1e6
 _MOST_SHOCKS = 20
 
@@ -102,19 +101,8 @@ class Signal:
         hyper = self.fit.hyperparameters
         calibrated = isinstance(self.history.strategy.safety, parts.CalibratedBound)
         if self.limit and calibrated and isinstance(self.surrogate.output_variance, Prior):
-            hyper = self._doubting(hyper, self.limit, max(len(data.ticks), 1))
+            hyper = doubting(self.fit, self.limit, self.readings()[0])
         return ExactBelief(structure, hyper, data, tick, self.surrogate.prior_mean)
-
-    def _doubting(self, hyper: Hyperparameters, limit: Constraint, readings: int) -> Hyperparameters:
-        """A fit to few readings is too sure of itself, most of all behind a coarse sensor. A limit cannot afford it."""
-        scarcity = _AMPLE_READINGS * (self.history.space.size + 1) / readings
-        usual = self.fit.scaling.origin
-        reserve = _RESERVE * min(scarcity, 1) * min(max(limit.margin(usual, usual) / self.fit.scaling.unit, 0), 1)
-        doubts = {
-            "output_variance": hyper.output_variance * min(1 + scarcity, _MOST_DOUBT) ** 2,
-            "noise_variance": max(hyper.noise_variance, reserve**2),
-        }
-        return hyper.model_copy(update=doubts)
 
     def belief_if_changed(self, tick: float) -> Belief:
         """The posterior if the reading that awaits confirmation is true."""

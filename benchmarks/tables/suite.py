@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from benchmarks.bench import Bench
 from benchmarks.methods import BOTORCH, FIXED, OPTUNA_GP, OPTUNA_TPE, Method, ours
-from benchmarks.problems import make_plant, suite, temperature
+from benchmarks.problems import make_plant, papers, suite, temperature
 from benchmarks.report import MISSING, markdown_table, regret_cell
 from benchmarks.runner import Run
 from tuner_core import PRESETS
 
-PROBLEMS = [*suite.PROBLEMS, *temperature.PROBLEMS]
+PROBLEMS = [*suite.PROBLEMS, *temperature.PROBLEMS, *papers.PROBLEMS]
 RIVALS = {"Optuna GP": OPTUNA_GP, "Optuna TPE": OPTUNA_TPE, "BoTorch loop": BOTORCH}
 SEEDS, SCREENING_SEED = 10, 1000
 PRESET_ALLOWANCE = 1.2

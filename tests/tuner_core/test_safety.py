@@ -39,6 +39,27 @@ def test_a_higher_confidence_widens_the_bound(limited):
     assert bounds[0] < bounds[1]
 
 
+def _trials_behind_a_sensor(step, limit):
+    tuner, bowl, loads = tuner_for(constraints=[{"name": "load", "max": limit}]), Bowl(), []
+    for _ in range(80):
+        suggestion = tuner.suggest()
+        gains = suggestion.parameters
+        assert suggestion.mode != "fallback"
+        loads.append(gains["a"])
+        tuner.observe(gains, bowl.cost(gains), metrics={"load": step * (gains["a"] // step)})
+    return tuner, loads
+
+
+def test_behind_a_coarse_sensor_trials_keep_over_half_a_step_from_the_limit():
+    _, loads = _trials_behind_a_sensor(step=0.25, limit=5)
+    assert 4.5 < max(loads[40:]) < 4.875
+
+
+def test_a_sensor_with_a_step_as_large_as_the_margin_leaves_some_gains_safe():
+    tuner, _ = _trials_behind_a_sensor(step=1.0, limit=4.5)
+    assert tuner.best().parameters is not None
+
+
 def test_the_safe_set_shrinks_as_knowledge_ages():
     tuner, bowl = tuner_for(constraints=[LOAD], clock="wall"), Bowl()
     for time in range(30):
