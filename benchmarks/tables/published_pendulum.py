@@ -19,6 +19,7 @@ class Row(NamedTuple):
     seeds: int
     published_regret: str = ""
     published_unstable: str = ""
+    plot_only: bool = False
 
     @property
     def method(self) -> Method:
@@ -33,11 +34,11 @@ ROWS = [
     Row("2D", "UI-TVBO", 10, "86.1 ± 13.5", "2.0 ± 0.9"),
     Row("2D", "C-TV-GP-UCB", 10, "47.9 ± 4.0", "0"),
     Row("2D", "C-UI-TVBO", 10, "20.0 ± 1.2", "0"),
-    Row("2D", "`auto`", 10),
+    Row("2D", "`auto`", 10, plot_only=True),
     Row("4D", "TV-GP-UCB", 1, "802.5 ± 241.4", "17.8 ± 3.9"),
     Row("4D", "UI-TVBO", 1, "242.4 ± 26.2", "4.3 ± 1.7"),
     Row("4D", "C-UI-TVBO", 10, "not computed"),
-    Row("4D", "`auto`", 10),
+    Row("4D", "`auto`", 10, plot_only=True),
     Row("4D, reduced box", "TV-GP-UCB", 1, "151.8 ± 21.7", "0"),
     Row("4D, reduced box", "UI-TVBO", 1, "64.2 ± 15.8", "0"),
     Row("4D, reduced box", "`auto`", 3),
@@ -59,6 +60,7 @@ def build(bench: Bench) -> str:
             seed_span(found),
         ]
         for row, found in runs.items()
+        if not row.plot_only
     ]
     figure, panels = plots.panels(len(PROBLEMS))
     for axes, problem in zip(panels, PROBLEMS, strict=True):

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -62,3 +64,11 @@ def test_the_unit_of_the_wall_clock_does_not_matter():
     Bowl().run(by_trials, 12)
     run_on_wall_clock(by_wall, Bowl(), 3600.0 * np.arange(12))
     assert by_wall.suggest(3600 * 12) == by_trials.suggest()
+
+
+def test_a_change_shortens_the_steps_only_under_limits(settled, limited):
+    radii = []
+    for tuner in (settled, limited):
+        assert "change" in event_kinds(Bowl(level=16.5).run(tuner, 2))
+        radii.append(json.loads(tuner.dump_state())["radius"])
+    assert radii[0] == 0.1 > radii[1]
