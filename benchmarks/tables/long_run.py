@@ -15,7 +15,9 @@ from plant_sims.pendulum import Pendulum
 from plant_sims.tuning import open_session
 from tuner_client import TunerClient
 
-AGES, TIMED_TRIALS, RESTARTS, WARM_UP_TRIALS = (300, 10_000), 200, 5, 12
+AGES, TIMED_TRIALS, WARM_UP_TRIALS = (300, 10_000), 200, 12
+# Whole cycles of refits, so that both ages meet as many of these slower steps.
+RESTARTS = 24
 
 
 @dataclass
