@@ -8,6 +8,7 @@ Bayesian Optimization". P is 1, or decays for back-to-prior forgetting. `level_p
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -29,7 +30,9 @@ class Timing:
     shocks: Array | float = 0.0
 
     def drift(self, hyper: Hyperparameters) -> Array | float:
-        return hyper.rate * self.wiener + hyper.trend * self.trend + self.shocks
+        total = hyper.rate * self.wiener
+        total += hyper.trend * self.trend
+        return total + self.shocks if isinstance(self.shocks, np.ndarray) or self.shocks else total
 
 
 def _trend_variogram(lag: Array) -> Array:
@@ -76,10 +79,36 @@ class Structure:
             shocks = (np.abs(left) + np.abs(right) - np.abs(left - right)) / 2
         return Timing(1.0, wiener, trend, shocks)
 
+    def among(self, ticks: Array) -> Timing:
+        """For every pair of these ticks. It must not be changed."""
+        return _among(self._in_time, ticks.tobytes())
+
+    def seen_from(self, tick: float, ticks: Array) -> tuple[Timing, Timing]:
+        """For `tick` with itself, and with each of `ticks`. Neither must be changed."""
+        return _seen_from(self._in_time, tick, ticks.tobytes())
+
+    @cached_property
+    def _in_time(self) -> "Structure":
+        """All that a timing depends on, as a key."""
+        return Structure(self.kernel, 0.0, self.decay, self.drifts, self.trends, self.origin, tuple(self.shocks))
+
     def _injected(self, elapsed: Array) -> Array:
         """Signed variance of the shocks between the origin and `elapsed` ticks from it."""
         ticks, variances = np.array(self.shocks).T
         return (elapsed[..., None] >= ticks - self.origin) @ variances - (ticks <= self.origin) @ variances
+
+
+# A fit and the posteriors that follow it, of the cost and of each limit, mostly have the same ticks.
+@lru_cache(maxsize=4)
+def _among(structure: Structure, packed_ticks: bytes) -> Timing:
+    ticks = np.frombuffer(packed_ticks)
+    return structure.timing(ticks[:, None], ticks)
+
+
+@lru_cache(maxsize=4)
+def _seen_from(structure: Structure, tick: float, packed_ticks: bytes) -> tuple[Timing, Timing]:
+    now = np.array(tick)
+    return structure.timing(now, now), structure.timing(now, np.frombuffer(packed_ticks))
 
 
 class Covariance:

@@ -10,7 +10,7 @@ from tuner_core.gp.covariance import Covariance, Structure
 from tuner_core.gp.hyperparameters import Hyperparameters
 from tuner_core.gp.kernels import CurvatureSites, Distances, curvature_with_curvature
 from tuner_core.gp.level_path import tied_covariance
-from tuner_core.gp.linalg import row_norms_squared, whitener
+from tuner_core.gp.linalg import Factor, row_norms_squared
 from tuner_core.gp.posterior import Data, Posterior
 
 
@@ -39,18 +39,19 @@ class ExactPosterior(Posterior):
         self.data = data
         self.noise_variance = hyper.noise_variance
         self._prior_mean = prior_mean
-        now = np.array(tick)
-        self.prior = Covariance(structure, hyper, structure.timing(now, now))
+        now, since_data = structure.seen_from(tick, data.ticks)
+        self.prior = Covariance(structure, hyper, now)
         self._variance = self.prior.at_zero_distance()
-        self._cross = Covariance(structure, hyper, structure.timing(now, data.ticks))
+        self._cross = Covariance(structure, hyper, since_data)
         self._distances = Distances(data.points, self.prior.lengths)
-        among_data = Covariance(structure, hyper, structure.timing(data.ticks[:, None], data.ticks))
+        among_data = Covariance(structure, hyper, structure.among(data.ticks))
         spatial = structure.kernel(self._distances.to(data.points))
         gram = among_data.given(spatial)
-        gram += tied_covariance(structure, hyper, data, spatial, tick)
+        if structure.level_path:
+            gram += tied_covariance(structure, hyper, data, spatial, tick)
         gram.flat[:: len(gram) + 1] += hyper.noise_variance
-        self._whitener = whitener(gram)
-        self.weights = self._whitener.T @ (self._whitener @ (data.targets - prior_mean))
+        self._factor = Factor(gram)
+        self.weights = self._factor.finish_solving(self._factor.whiten(data.targets[None] - prior_mean))[0]
         self._shape: tuple[Curvatures, Correction] | None = None
 
     def curvatures(self, sites: Array, directions: Array) -> Curvatures:
@@ -58,7 +59,7 @@ class ExactPosterior(Posterior):
         kernel, lengths = self.prior.kernel, self.prior.lengths
         where = CurvatureSites(kernel, sites, directions, lengths)
         cross = where.with_values(self.data.points).T * self._cross.spatial_weight
-        whitened = cross @ self._whitener.T
+        whitened = self._factor.whiten(cross)
         prior = curvature_with_curvature(kernel, sites / lengths, directions / lengths)
         covariance = self.prior.spatial_weight * prior - whitened @ whitened.T
         return Curvatures(where, cross @ self.weights, covariance, whitened)
@@ -66,13 +67,13 @@ class ExactPosterior(Posterior):
     def corrected(self, curvatures: Curvatures, correction: Correction) -> "ExactPosterior":
         posterior = copy.copy(self)
         posterior._shape = curvatures, correction
-        posterior.weights = self.weights - self._whitener.T @ (curvatures.whitened.T @ correction.shift)
+        posterior.weights = self.weights - self._factor.finish_solving(correction.shift[None] @ curvatures.whitened)[0]
         return posterior
 
     def _project(self, points: Array) -> tuple[Array, Array]:
         """The mean, and rows F such that the posterior covariance is the prior's minus F·Fᵀ."""
         cross = self._cross.at(self._distances.to(points))
-        mean, explained = self._prior_mean + cross @ self.weights, cross @ self._whitener.T
+        mean, explained = self._prior_mean + cross @ self.weights, self._factor.whiten(cross)
         if self._shape is None:
             return mean, explained
         curvatures, correction = self._shape
@@ -102,4 +103,4 @@ class ExactPosterior(Posterior):
 
     def influence(self, points: Array) -> Array:
         """‖(K + λI)⁻¹k(x)‖: how strongly noise in the readings moves the mean."""
-        return np.sqrt(row_norms_squared(self._project(points)[1] @ self._whitener))
+        return np.sqrt(row_norms_squared(self._factor.finish_solving(self._project(points)[1])))

@@ -6,17 +6,18 @@ through `library`, and the tests hold this objective and its gradient to GPyTorc
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tuner_core.arrays import Array
-from tuner_core.gp.covariance import Covariance, Structure, Timing
+from tuner_core.arrays import Array, clipped
+from tuner_core.gp.covariance import Covariance, Structure
 from tuner_core.gp.guided import Basis
 from tuner_core.gp.hyperparameters import Hyperparameters, Prior
 from tuner_core.gp.kernels import Distances
 from tuner_core.gp.level_path import tied_covariance
-from tuner_core.gp.linalg import row_norms_squared, whitener
+from tuner_core.gp.linalg import Factor, row_norms_squared
 from tuner_core.gp.posterior import Data
 
 # In the logarithm: the quadratic model of the likelihood holds over about a factor of e.
@@ -42,7 +43,7 @@ class Problem:
             np.array(hyper.length_scales) / self.units if name == "length_scales" else [getattr(hyper, name)]
             for name in self.priors
         ]
-        return np.clip(np.log(np.maximum(np.concatenate(values), 1e-300)), *self.bounds())
+        return clipped(np.log(np.maximum(np.concatenate(values), 1e-300)), *self.bounds())
 
     def unpack(self, logs: Array, fixed: Hyperparameters) -> Hyperparameters:
         values = iter(np.exp(logs).tolist())
@@ -64,36 +65,36 @@ class Problem:
 class Objective:
     """The negative log posterior of the hyperparameters, up to a constant, at one value of them."""
 
-    def __init__(self, problem: Problem, logs: Array, fixed: Hyperparameters, like: "Objective | None" = None) -> None:
+    def __init__(self, problem: Problem, logs: Array, fixed: Hyperparameters) -> None:
         data = problem.data
         self.problem, self.logs, self.hyper = problem, logs, problem.unpack(logs, fixed)
-        self._timing: Timing = like._timing if like else problem.structure.timing(data.ticks[:, None], data.ticks)
+        self._timing = problem.structure.among(data.ticks)
         self._s = Distances(data.points, np.array(self.hyper.length_scales)).to(data.points)
         self._spatial = problem.structure.kernel(self._s)
         self._tied = tied_covariance(problem.structure, self.hyper, data, self._spatial, data.ticks[-1])
         gram = Covariance(problem.structure, self.hyper, self._timing).given(self._spatial)
-        gram += self._tied
+        if problem.structure.level_path:
+            gram += self._tied
         gram.flat[:: len(gram) + 1] += self.hyper.noise_variance
         residuals = data.targets
         if basis := problem.basis:
             # The weights are integrated out.
             gram += basis.at_data * basis.weight_sds**2 @ basis.at_data.T
             residuals = residuals - basis.at_data @ basis.weight_means
-        self._whitener = whitener(gram)
-        self._whitened = self._whitener @ residuals
+        self._factor = Factor(gram)
+        self._whitened = self._factor.whiten(residuals[None])
         self._penalties = np.array([p.penalty(log) for p, log in zip(problem.entry_priors(), logs, strict=True)])
-        self.value = float(
-            self._whitened @ self._whitened / 2 - np.log(np.diag(self._whitener)).sum() + self._penalties[:, 0].sum()
-        )
+        misfit = np.vdot(self._whitened, self._whitened) / 2
+        self.value = float(misfit + np.log(self._factor.lower.diagonal()).sum() + self._penalties[:, 0].sum())
 
-    @property
+    @cached_property
     def weights(self) -> Array:
         """K⁻¹y."""
-        return self._whitener.T @ self._whitened
+        return self._factor.finish_solving(self._whitened)[0]
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each target's error, and its standard deviation, when predicted from all the others."""
-        variances = 1 / row_norms_squared(self._whitener.T)
+        variances = 1 / row_norms_squared(self._factor.whitener.T)
         return self.weights * variances, np.sqrt(variances)
 
     def derivatives(self) -> tuple[Array, Array]:
@@ -103,13 +104,12 @@ class Objective:
         """
         hyper, timing, kernel = self.hyper, self._timing, self.problem.structure.kernel
         weights = self.weights
-        surprise = self._whitener.T @ self._whitener - np.outer(weights, weights)
+        surprise = self._factor.inverse() - np.outer(weights, weights)
         scaled = (self.problem.data.points - self.problem.data.points[-1]) / np.array(hyper.length_scales)
         s, drift = self._s, timing.drift(hyper)
         spatial, steady = self._spatial, hyper.output_variance * timing.persistence
         changes = {
             "output_variance": lambda: spatial * steady,
-            "noise_variance": lambda: hyper.noise_variance * np.eye(len(s)),
             "rate": lambda: (spatial + hyper.level) * (hyper.rate * timing.wiener),
             "trend": lambda: (spatial + hyper.level) * (hyper.trend * timing.trend),
             "level": lambda: np.broadcast_to(hyper.level * drift, s.shape),
@@ -119,14 +119,17 @@ class Objective:
         pushes: list[Array] = []
         for name in self.problem.priors:
             if name == "length_scales":
-                slope = -kernel(s, 1) * (steady + drift)
+                slope = kernel.fall(s, spatial) * (steady + drift)
                 traces.extend(_times_squared_offsets(surprise * slope, scaled, np.ones(len(s))).sum(axis=0))
                 pushes.extend(_times_squared_offsets(slope, scaled, weights).T)
+            elif name == "noise_variance":
+                traces.append(hyper.noise_variance * surprise.trace())
+                pushes.append(hyper.noise_variance * weights)
             else:
                 change = changes[name]()
                 traces.append(np.vdot(surprise, change))
                 pushes.append(change @ weights)
-        whitened = np.array(pushes) @ self._whitener.T
+        whitened = self._factor.whiten(np.array(pushes))
         return np.array(traces) / 2 + self._penalties[:, 1], whitened @ whitened.T / 2 + np.diag(self._penalties[:, 2])
 
 
@@ -151,7 +154,7 @@ def refine(problem: Problem, hyper: Hyperparameters, steps: int) -> Objective:
             break
         step /= max(1.0, np.abs(step).max() / (2 * _LONGEST_STEP))
         for share in _BACKTRACKING:
-            trial = Objective(problem, np.clip(current.logs + share * step, low, high), hyper, like=current)
+            trial = Objective(problem, clipped(current.logs + share * step, low, high), hyper)
             if trial.value < current.value:
                 current = trial
                 break

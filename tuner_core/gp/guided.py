@@ -37,9 +37,9 @@ class GuidedPosterior(ExactPosterior):
     ) -> None:
         super().__init__(structure, hyper, data, tick, prior_mean)
         self._basis = basis
-        whitened = self._whitener @ basis.at_data
-        self._solved = self._whitener.T @ whitened
-        scaled = whitened * basis.weight_sds
+        whitened = self._factor.whiten(basis.at_data.T)
+        self._solved = self._factor.finish_solving(whitened).T
+        scaled = whitened.T * basis.weight_sds
         # The weights' posterior covariance is this times its transpose.
         self._root = basis.weight_sds[:, None] * whitener(np.eye(scaled.shape[1]) + scaled.T @ scaled).T
         pull = basis.at_data.T @ (self.weights - self._solved @ basis.weight_means)

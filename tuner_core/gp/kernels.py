@@ -40,10 +40,15 @@ class Kernel(ABC):
         """The second derivative along directions with squared `norms`, given the squared offsets `along` them."""
         return self(s, 2) * along + self(s, 1) * norms
 
+    def fall(self, s: Array, values: Array) -> Array:
+        """Minus the first derivative, given the `values` at s."""
+        return -self(s, 1)
+
 
 class SquaredExponential(Kernel):
     def __call__(self, s: Array, order: int = 0) -> Array:
-        value = np.exp(-(np.minimum(s, _NEGLIGIBLE) if s.max(initial=0) > _NEGLIGIBLE else s))
+        value = -(np.minimum(s, _NEGLIGIBLE) if s.max(initial=0) > _NEGLIGIBLE else s)
+        value = np.exp(value, out=value if value.ndim else None)
         return -value if order % 2 else value
 
     def frequencies(self, normal: Array, rng: np.random.Generator) -> Array:
@@ -54,6 +59,9 @@ class SquaredExponential(Kernel):
 
     def curvature(self, s: Array, along: Array, norms: Array) -> Array:
         return self(s) * (along - norms)
+
+    def fall(self, s: Array, values: Array) -> Array:
+        return values
 
 
 class RationalQuadratic(Kernel):

@@ -39,4 +39,6 @@ def tied_covariance(
     levels = np.interp(np.append(data.ticks, now), level_path.ticks, level_path.levels)
     moved = levels[:-1] - levels[-1]
     to_pivot = structure.kernel(row_norms_squared((data.points - level_path.pivot) / hyper.length_scales) / 2)
-    return (spatial - np.outer(to_pivot, to_pivot)) * np.outer(hyper.tie * moved, moved)
+    tied = spatial - np.outer(to_pivot, to_pivot)
+    tied *= np.outer(hyper.tie * moved, moved)
+    return tied

@@ -1,7 +1,9 @@
 """LAPACK without the wrappers' overhead, which exceeds the work at these sizes."""
 
+from functools import cached_property
+
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from tuner_core.arrays import Array
 
@@ -22,8 +24,36 @@ def cholesky(matrix: Array) -> Array:
 
 def whitener(matrix: Array) -> Array:
     """Lower triangular W with WᵀW the inverse of `matrix`."""
-    return lapack.dtrtri(cholesky(matrix), lower=True, overwrite_c=True)[0] if len(matrix) else matrix
+    return _inverted(cholesky(matrix)) if len(matrix) else matrix
+
+
+def _inverted(lower: Array) -> Array:
+    return lapack.dtrtri(lower, lower=True)[0]
+
+
+class Factor:
+    """L with L·Lᵀ = `matrix`. Solving with it is as quick as multiplying by `whitener`, and spares the inversion."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.lower = cholesky(matrix)
+
+    def whiten(self, rows: Array) -> Array:
+        """L⁻¹ times each row (m, n)."""
+        return blas.dtrsm(1.0, self.lower, rows.T, lower=True).T if rows.size else rows
+
+    def finish_solving(self, whitened: Array) -> Array:
+        """L⁻ᵀ times each row (m, n)."""
+        return blas.dtrsm(1.0, self.lower, whitened.T, lower=True, trans_a=True).T if whitened.size else whitened
+
+    @cached_property
+    def whitener(self) -> Array:
+        """L⁻¹."""
+        return _inverted(self.lower)
+
+    def inverse(self) -> Array:
+        """Of `matrix`."""
+        return self.whitener.T @ self.whitener
 
 
 def row_norms_squared(matrix: Array) -> Array:
-    return np.einsum("ij,ij->i", matrix, matrix)
+    return np.vecdot(matrix, matrix)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tuner_core.arrays import median
 from tuner_core.gp.fitting import Objective
 
 # With fewer, the median error says too little.
@@ -27,7 +28,7 @@ def worst_outlier(fitted: Objective) -> tuple[int, float] | None:
     errors, deviations = fitted.leave_one_out()
     scores = np.abs(errors) / deviations
     # The newest readings are the trigger's to judge; they may be the first of a change.
-    worst, usual = int(scores[:-3].argmax()), float(np.median(scores)) / _MEDIAN_ERROR
+    worst, usual = int(scores[:-3].argmax()), median(scores) / _MEDIAN_ERROR
     neighbours = (np.abs(data.points - data.points[worst]).max(axis=1) < _NEARBY).sum() - 1
     if scores[worst] < max(_DEVIATIONS, _ROBUST_DEVIATIONS * usual) or neighbours < _FEWEST_NEIGHBOURS:
         return None

@@ -8,7 +8,7 @@ import numpy as np
 from tuner_core.arrays import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Data:
     """Standardised readings (n,) at points (n, D) and ticks (n,)."""
 

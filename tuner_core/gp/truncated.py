@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from tuner_core.arrays import Array
+from tuner_core.arrays import Array, clipped
 from tuner_core.gp.exact import Correction
 from tuner_core.gp.linalg import cholesky, row_norms_squared, whitener
 
@@ -22,7 +22,7 @@ _CHAINS, _BURN_IN = 200, 10
 def standard_moments(low: Array, high: Array | None) -> tuple[Array, Array]:
     """Mean and variance of a standard normal variable between `low` and `high`, stable far in the tails."""
     if high is None:
-        low = np.clip(low, -_DEEPEST_TAIL, _DEEPEST_TAIL)
+        low = clipped(low, -_DEEPEST_TAIL, _DEEPEST_TAIL)
         mean = math.sqrt(2 / math.pi) / special.erfcx(low / math.sqrt(2))
         return mean, 1 - mean * (mean - low)
     mirrored = low + high < 0
@@ -30,12 +30,12 @@ def standard_moments(low: Array, high: Array | None) -> tuple[Array, Array]:
     excess = np.maximum(near - _DEEPEST_TAIL, 0)
     far = np.where(mirrored, -low, high) - excess
     near = np.maximum(near - excess, -_DEEPEST_TAIL)
-    far = np.clip(far, near + 1e-3, 2 * _DEEPEST_TAIL)
+    far = clipped(far, near + 1e-3, 2 * _DEEPEST_TAIL)
     ratio = np.exp((near**2 - far**2) / 2)
     density = math.sqrt(2 / math.pi) / (special.erfcx(near / math.sqrt(2)) - ratio * special.erfcx(far / math.sqrt(2)))
     mean = density * (1 - ratio)
     variance = 1 + density * (near - far * ratio) - mean**2
-    return np.where(mirrored, -mean, mean), np.clip(variance, 1e-9, 1)
+    return np.where(mirrored, -mean, mean), clipped(variance, 1e-9, 1)
 
 
 def by_propagation(mean: Array, covariance: Array, ceiling: float | None) -> Correction:
@@ -80,7 +80,7 @@ def by_sampling(
     axes = cholesky(covariance - explained @ explained.T).T
     top = math.inf if ceiling is None else ceiling
     inset = np.minimum(0.01 * np.sqrt(np.diag(covariance)), top / 4)
-    chains = np.tile(np.clip(mean + covariance @ guess.shift, inset, top - inset), (_CHAINS, 1))
+    chains = np.tile(clipped(mean + covariance @ guess.shift, inset, top - inset), (_CHAINS, 1))
     draws = []
     for _ in range(_BURN_IN + math.ceil(samples / _CHAINS)):
         for axis in axes:
@@ -105,4 +105,4 @@ def _move_along(axis: Array, chains: Array, mean: Array, white: Array, top: floa
     low, high = np.minimum(sign * low, sign * high), np.maximum(sign * low, sign * high)
     share = rng.uniform(1e-12, 1 - 1e-12, len(chains))
     log_level = np.logaddexp(special.log_ndtr(low) + np.log1p(-share), special.log_ndtr(high) + np.log(share))
-    return np.clip(centre + sd * sign * special.ndtri_exp(log_level), shortest, longest)
+    return clipped(centre + sd * sign * special.ndtri_exp(log_level), shortest, longest)

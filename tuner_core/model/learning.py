@@ -88,7 +88,7 @@ class Learner:
                 signal.inject(state.tick + 2e-6, _ANNOUNCED_JUMP)
 
     def refit_due(self) -> None:
-        for index, signal in enumerate(self._signals):
+        for signal in self._signals:
             every = signal.model.surrogate.refit_every
             if not signal.fitted:
                 self._refit(signal, THOROUGH_STEPS)
@@ -96,7 +96,7 @@ class Learner:
                 continue
             elif abs(self._surprises.get(signal.key, 0)) > _SURPRISE or len(self._history.records) < _FEW_RECORDS:
                 self._refit(signal, _STEPS_AFTER_SURPRISE)
-            elif (self._state.observed + index) % every == 0:
+            elif self._state.observed % every == 0:
                 self._refit(signal, _STEPS)
 
     def refit_all(self) -> None:

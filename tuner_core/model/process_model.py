@@ -41,7 +41,7 @@ class ProcessModel:
         state = self._state
         untraced = state.observed - 1 - (state.traced or 0)
         fresh = untraced <= min(_MOST_UNTRACED, state.since_reset - 1)
-        return self._model if fresh and self._in_its_context() else None
+        return self._model if self._model and fresh and self._in_its_context() else None
 
     def _in_its_context(self) -> bool:
         return self._history.is_present_context(self._state.process_context or [])
@@ -62,9 +62,10 @@ class ProcessModel:
 
     def guides(self, history: History) -> list[Guide]:
         """With contexts the readings come from several processes, and one model cannot be their prior mean."""
-        config, measured = history.config, np.flatnonzero(history.stable)
-        if not self.present or config.contexts or config.goal != "minimize" or not len(measured):
+        config = history.config
+        if not self.present or config.contexts or config.goal != "minimize" or not history.stable.any():
             return []
+        measured = np.flatnonzero(history.stable)
         # The user may report the cost in other units.
         cost, predicted = history.costs[measured[-1]], self._predicted(history.values[measured[-1:]])[0]
         if not (cost > 0 and 0 < predicted < np.inf):

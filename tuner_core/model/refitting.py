@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tuner_core.arrays import Array
+from tuner_core.arrays import Array, clipped, median
 from tuner_core.gp import fitting
 from tuner_core.gp.hyperparameters import Hyperparameters, Prior
 from tuner_core.gp.level_path import estimate_level_path
@@ -71,8 +71,8 @@ def _rescaled(signal: Signal, readings: Array, last: Fit | None) -> Fit:
     hyper = state.Hyperparameters(length_scales=(values.pop("length_scales") * signal.units).tolist(), **values)
     if last is None:
         return Fit(scaling=fresh, hyperparameters=hyper)
-    usual = np.array(np.median(readings[-10:]))
-    stretch = float(np.clip(scaling.slope(fresh, usual) / scaling.slope(last.scaling, usual), 1e-6, 1e6))
+    usual = np.array(median(readings[-10:]))
+    stretch = float(clipped(scaling.slope(fresh, usual) / scaling.slope(last.scaling, usual), 1e-6, 1e6))
     for name, setting in settings.items():
         if isinstance(setting, Prior):
             learned = getattr(last.hyperparameters, name)
@@ -86,7 +86,10 @@ def _rescaled(signal: Signal, readings: Array, last: Fit | None) -> Fit:
 
 def _with_fences_of_distinct_gains(signal: Signal, readings: Array, fresh: state.Scaling) -> state.Scaling:
     """After a long hold most readings agree, and would fence out the true costs of all other gains."""
-    _, firsts = np.unique(signal.history.values[signal.readings()[1]], axis=0, return_index=True)
+    values = signal.history.values[signal.readings()[1]]
+    if len(np.unique(values[:, 0])) > len(readings) / 2:
+        return fresh
+    _, firsts = np.unique(values, axis=0, return_index=True)
     if len(firsts) > len(readings) / 2 or fresh.lowest is None or fresh.highest is None:
         return fresh
     other = signal.model.scaler.fitted(readings[firsts], fresh.sign, None, None)

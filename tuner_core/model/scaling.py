@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from tuner_core.arrays import Array
+from tuner_core.arrays import Array, clipped, median
 from tuner_core.record.state import Scaling
 from tuner_core.settings.config import Constraint
 
@@ -52,7 +52,7 @@ class AdaptiveScaler(Scaler):
 def standardise(scaling: Scaling, readings: Array) -> Array:
     signed = scaling.sign * readings
     if scaling.lowest is not None and scaling.highest is not None:
-        signed = np.clip(signed, scaling.lowest, scaling.highest)
+        signed = clipped(signed, scaling.lowest, scaling.highest)
     return _standardised(scaling, signed)
 
 
@@ -78,14 +78,14 @@ def with_room_for_contexts(scaling: Scaling) -> Scaling:
 def _standardised(scaling: Scaling, signed: Array) -> Array:
     with np.errstate(over="ignore"):
         targets = (_warp(signed - scaling.origin, scaling.knee) - scaling.centre) / scaling.unit
-    return np.clip(targets, -_LARGEST_STANDARDISED, _LARGEST_STANDARDISED)
+    return clipped(targets, -_LARGEST_STANDARDISED, _LARGEST_STANDARDISED)
 
 
 def restore(scaling: Scaling, targets: Array) -> Array:
     """The inverse of `standardise`."""
     warped = targets * scaling.unit + scaling.centre
     if scaling.knee is not None:
-        grown = scaling.knee * np.expm1(np.clip(warped / scaling.knee, 0, 100))
+        grown = scaling.knee * np.expm1(clipped(warped / scaling.knee, 0, 100))
         warped = np.where(warped > 0, grown, warped)
     return scaling.sign * (warped + scaling.origin)
 
@@ -117,19 +117,19 @@ def _fence(distances: Array, gap: float, trusted: float) -> float:
 
 
 def _fences(signed: Array, trusted: float = 0.0) -> tuple[float, float]:
-    median = float(np.median(signed))
-    distances = np.abs(signed - median)
+    middle = median(signed)
+    distances = np.abs(signed - middle)
     # The middle of the data is always believed, however it is spaced.
-    trusted = max(trusted, float(np.quantile(distances, 0.75, method="lower")), 1e-4 * abs(median))
-    below = _fence(np.sort(np.append(distances[signed < median], 0)), _GAP_BELOW, trusted)
-    above = _fence(np.sort(np.append(distances[signed > median], 0)), _GAP_ABOVE, trusted)
-    return max(median - below, -1e300), min(median + above, 1e300)
+    trusted = max(trusted, float(np.sort(distances)[3 * (len(distances) - 1) // 4]), 1e-4 * abs(middle))
+    below = _fence(np.sort(np.append(distances[signed < middle], 0)), _GAP_BELOW, trusted)
+    above = _fence(np.sort(np.append(distances[signed > middle], 0)), _GAP_ABOVE, trusted)
+    return max(middle - below, -1e300), min(middle + above, 1e300)
 
 
 def _plain_scaling(readings: Array, sign: Literal[1, -1]) -> Scaling:
     """Zero mean and unit variance, as in the papers."""
     lowest, highest = _fences(sign * readings)
-    signed = np.clip(sign * readings, lowest, highest)
+    signed = clipped(sign * readings, lowest, highest)
     origin, unit = float(signed.mean()), _deviation(signed, float(np.abs(signed).max()))
     return Scaling(sign=sign, origin=origin, unit=unit, lowest=origin - 1e3 * unit, highest=origin + 1e3 * unit)
 
@@ -137,10 +137,10 @@ def _plain_scaling(readings: Array, sign: Literal[1, -1]) -> Scaling:
 def _cost_scaling(readings: Array, sign: Literal[1, -1]) -> Scaling:
     """Like the logarithm for positive costs, and a milder warp of the high ones otherwise."""
     lowest, highest = _fences(sign * readings)
-    signed = np.clip(sign * readings, lowest, highest)
+    signed = clipped(sign * readings, lowest, highest)
     origin = float(signed.min())
     excess = signed - origin
-    knee = max(origin if origin > 0 else float(excess.max()), _KNEE * float(np.median(excess[-20:]))) or None
+    knee = max(origin if origin > 0 else float(excess.max()), _KNEE * median(excess[-20:])) or None
     warped = _warp(excess, knee)
     unit = _deviation(warped, 0.1 * abs(origin)) if excess.max() > 1e-13 * abs(origin) else 0.1 * abs(origin) or 1.0
     return Scaling(
@@ -150,11 +150,11 @@ def _cost_scaling(readings: Array, sign: Literal[1, -1]) -> Scaling:
 
 def _limit_scaling(readings: Array, limit: Constraint) -> Scaling:
     """The unit is at least the distance to the limit, so that unknown gains never look safe."""
-    median = float(np.median(readings))
+    middle = median(readings)
     edges = [edge for edge in (limit.min, limit.max) if edge is not None]
-    nearest = min(edges, key=lambda edge: abs(edge - median))
-    room = max(abs(nearest - median), 0.1 * abs(nearest))
-    lowest, highest = _fences(readings, trusted=max(room, *(abs(edge - median) for edge in edges)))
-    believed = np.clip(readings, lowest, highest)
+    nearest = min(edges, key=lambda edge: abs(edge - middle))
+    room = max(abs(nearest - middle), 0.1 * abs(nearest))
+    lowest, highest = _fences(readings, trusted=max(room, *(abs(edge - middle) for edge in edges)))
+    believed = clipped(readings, lowest, highest)
     unit = max(_deviation(believed, room), room)
-    return Scaling(origin=float(np.median(believed)), unit=unit, lowest=lowest, highest=highest)
+    return Scaling(origin=median(believed), unit=unit, lowest=lowest, highest=highest)

@@ -8,10 +8,12 @@ import numpy as np
 
 from tuner_core.arrays import Array, Mask
 from tuner_core.gp.covariance import Structure
+from tuner_core.gp.exact import ExactPosterior
 from tuner_core.gp.guided import Basis
 from tuner_core.gp.hyperparameters import Hyperparameters, Prior
 from tuner_core.gp.kernels import Kernel
 from tuner_core.gp.posterior import Data, Posterior
+from tuner_core.latest import Latest
 from tuner_core.model import scaling
 from tuner_core.model.extreme_costs import ExtremeCosts
 from tuner_core.model.floors import Floor, floor_of, is_flag
@@ -76,6 +78,10 @@ class Signal:
         self.history, self.model, self.limit = history, model, limit
         self._guidance = guidance if model.surrogate.takes_guides else ()
         self.key, self.name = (limit.name, limit.name) if limit else (OBJECTIVE, COST)
+        # Each of these is asked for many times between two observations.
+        self._roughness: Latest[tuple[bool, Floor | None]] = Latest()
+        self._sample: Latest[tuple[Array, Mask, Data]] = Latest()
+        self.latest_posterior: Latest[ExactPosterior] = Latest()
 
     @property
     def fitted(self) -> bool:
@@ -114,24 +120,38 @@ class Signal:
 
     def modelled(self, with_suspect: bool = False) -> tuple[Array, Mask]:
         """The same, without the readings that are too extreme for the model, rest on a floor or are flags."""
-        readings, present = self.readings(with_suspect)
-        kept = self.model.extreme_costs.kept(readings, self.fit.scaling)
-        if floor := self.floor():
-            kept &= ~floor.holds(readings)
-        kept &= not self.is_flag()
-        present[present] = kept
-        return readings[kept], present
+        return self._sampled(with_suspect)[:2]
 
     def data(self, with_suspect: bool = False) -> Data:
-        readings, present = self.modelled(with_suspect)
-        history = self.history
-        return Data(history.points[present], history.ticks[present], scaling.standardise(self.fit.scaling, readings))
+        return self._sampled(with_suspect)[2]
+
+    def _sampled(self, with_suspect: bool) -> tuple[Array, Mask, Data]:
+        history, fit = self.history, self.fit
+
+        def sample() -> tuple[Array, Mask, Data]:
+            readings, present = self.readings(with_suspect)
+            kept = self.model.extreme_costs.kept(readings, fit.scaling)
+            if floor := self.floor():
+                kept &= ~floor.holds(readings)
+            kept &= not self.is_flag()
+            present[present] = kept
+            present.setflags(write=False)
+            targets = scaling.standardise(fit.scaling, readings[kept])
+            return readings[kept], present, Data(history.points[present], history.ticks[present], targets)
+
+        return self._sample.get((history.revision, fit.scaling, None if with_suspect else fit.suspect), sample)
 
     def is_flag(self) -> bool:
-        return self.limit is not None and self.model.is_rough and is_flag(self.limit, self.reported())
+        return self._roughness.get(self.history.revision, self._flag_and_floor)[0]
 
     def floor(self) -> Floor | None:
-        return floor_of(self.limit, self.reported()) if self.limit and self.model.is_rough else None
+        return self._roughness.get(self.history.revision, self._flag_and_floor)[1]
+
+    def _flag_and_floor(self) -> tuple[bool, Floor | None]:
+        if self.limit is None or not self.model.is_rough:
+            return False, None
+        readings = self.reported()
+        return is_flag(self.limit, readings), floor_of(self.limit, readings)
 
     def structure(self, data: Data) -> Structure:
         model = self.model
@@ -160,7 +180,7 @@ class Signal:
     def impute(self, record: Record, target: float | None) -> None:
         """From now on the model takes `record` to have read the standardised value `target`, or nothing."""
         reading = None if target is None else float(scaling.restore(self.fit.scaling, np.array(target)))
-        record.imputed = {**(record.imputed or {}), self.key: reading}
+        self.history.impute(record, self.key, reading)
 
     def in_user_units(self, posterior: Posterior, points: Array) -> tuple[Array, Array]:
         """The expected readings and their standard deviations, noise included."""

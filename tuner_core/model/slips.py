@@ -48,7 +48,7 @@ class Slips:
         else:
             repeats = not _much_better(sign * earlier.cost, sign * record.cost)
         if repeats:
-            (earlier.imputed or {}).pop(OBJECTIVE, None)
+            history.believe(earlier, OBJECTIVE)
             return []
         cost.impute(earlier, None)
         if not cost.fitted:
@@ -56,7 +56,7 @@ class Slips:
             history.set_unit_shares(None)
             for later in history.records[index + 1 :]:
                 later.cliff = None
-                (later.imputed or {}).pop(OBJECTIVE, None)
+                history.believe(later, OBJECTIVE)
         message = f"An earlier cost of {earlier.cost:.4g} was not confirmed: its gains now gave {record.cost:.4g}."
         return [Event("outlier", message, COST, earlier.cost - record.cost)]
 
@@ -97,8 +97,8 @@ class ConfirmSlips(Slips):
 
     def screen(self, cost: Signal, record: Record, trusted: bool) -> list[Event]:
         history, events = cost.history, super().screen(cost, record, trusted)
-        for earlier, distance in zip(history.records, _distances(history, record), strict=True):
-            if earlier.isolated and distance < _FAR:
+        for index, earlier in enumerate(history.records):
+            if earlier.isolated and _distances(history, record)[index] < _FAR:
                 earlier.isolated = record.isolated = None
         if record.cost is None or trusted or (cost.fitted and cost.fit.suspect):
             return events
@@ -183,12 +183,16 @@ def _distances(history: History, record: Record) -> Array:
 
 def _awaiting_repeat(history: History, first_too: bool) -> int | None:
     """One of the last two records, if its cost is in doubt and its gains have not run since."""
-    costs = np.where(history.in_context, history.config.sign * history.costs, np.nan)
     for index in range(len(history.records))[-2:]:
         record = history.records[index]
-        # The very first cost had no other to be held against when it came.
-        first_alone = first_too and record.number == 0 and _stands_alone(costs[0], costs[1:])
+        first_alone = first_too and record.number == 0 and _first_stands_alone(history)
         in_doubt = (_is_left_out(record) and record.cost is not None and not record.cliff) or first_alone
         if in_doubt and history.in_context[index] and not (_distances(history, record)[index + 1 :] < _SAME).any():
             return index
     return None
+
+
+def _first_stands_alone(history: History) -> bool:
+    """The very first cost had no other to be held against when it came."""
+    costs = np.where(history.in_context, history.config.sign * history.costs, np.nan)
+    return _stands_alone(costs[0], costs[1:])

@@ -28,8 +28,14 @@ def exact_posterior(signal: Signal, tick: float, if_changed: bool = False) -> Ex
     structure = signal.structure(data)
     if jumps:
         structure = replace(structure, shocks=[*signal.fit.shocks, *jumps])
-    model = structure, signal.model.inflated(signal), data, tick, signal.model.settings.prior_mean
-    return GuidedPosterior(*model, basis) if (basis := signal.basis(data)) else ExactPosterior(*model)
+    inflated, mean = signal.model.inflated, signal.model.settings.prior_mean
+    if basis := signal.basis(data):
+        return GuidedPosterior(structure, inflated(signal), data, tick, mean, basis)
+    # A result is mostly held against the very posterior that suggested its gains.
+    return signal.latest_posterior.get(
+        (data, tick, structure, signal.hyperparameters()),
+        lambda: ExactPosterior(structure, inflated(signal), data, tick, mean),
+    )
 
 
 class ExactGP(Surrogate):

@@ -193,5 +193,5 @@ def _needs_confirmation(forecast: Forecast) -> bool:
     excess = scaling.standardise_unclipped(signal.fit.scaling, reading) - forecast.mean
     if not _CONFIRMING_SHARE < excess / forecast.residual < 1 / _CONFIRMING_SHARE:
         return True
-    del imputed[signal.key]
+    history.believe(neighbour, signal.key)
     return False

@@ -100,17 +100,22 @@ class TrustRegion(Part[parts.TrustRegion], Region):
         state, largest = history.state, self.settings.radius
         if state.since_start < history.starting_trials or (record.cost is None and state.unstable_streak):
             return
-        recent = ~history.stable & (state.tick - history.ticks < _WARY_TICKS)
-        distances = np.linalg.norm(history.points[recent] - history.space.points(np.array(record.values)), axis=1)
-        growth = _WARY_GROWTH if (distances < _WARY_DISTANCE).any() else _GROWTH
+        growth = _WARY_GROWTH if _near_recent_failure(history, record) else _GROWTH
         overreached = surprise > _BAD_SURPRISE and not _blames_the_plant(history, changed)
         trouble = record.cost is None or history.broken_limits(record) or overreached
         factor = _SHRINKAGE if trouble else growth
-        state.radius = float(np.clip(self._radius(history) * factor, min(_SMALLEST, largest), largest))
+        state.radius = min(max(self._radius(history) * factor, _SMALLEST), largest)
 
     def _radius(self, history: History) -> float:
         first = _FIRST_UNDER_LIMITS if history.config.constraints else _FIRST
         return min(history.state.radius or first, self.settings.radius)
+
+
+def _near_recent_failure(history: History, record: Record) -> bool:
+    failures = history.points[~history.stable & (history.state.tick - history.ticks < _WARY_TICKS)]
+    if not len(failures):
+        return False
+    return bool(np.linalg.norm(failures - history.space.points(np.array(record.values)), axis=1).min() < _WARY_DISTANCE)
 
 
 def _pace(history: History, centre: Array) -> Array:
@@ -118,7 +123,7 @@ def _pace(history: History, centre: Array) -> Array:
     latest = np.flatnonzero(history.in_context)[-_PACE_TRIALS:]
     if len(latest) < _PACE_TRIALS or not history.stable[latest].all():
         return np.zeros(len(centre))
-    earlier = np.median(history.points[latest[:3]], axis=0)
+    _, earlier, _ = np.sort(history.points[latest[:3]], axis=0)
     return np.minimum(np.abs(centre - earlier) * _PACE_SHARE, _WIDEST)
 
 

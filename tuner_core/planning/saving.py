@@ -58,8 +58,9 @@ def at_gains(situation: Situation, point: Array, within: float = SAME_GAINS) -> 
 def measured(situation: Situation) -> Mask:
     """The records whose cost the model takes as it was reported."""
     readings, present = situation.cost.modelled()
-    present[present] = readings == situation.history.costs[present]
-    return present
+    unaltered = present.copy()
+    unaltered[present] = readings == situation.history.costs[present]
+    return unaltered
 
 
 def rests_on_clipped_costs(situation: Situation, point: Array) -> bool:

@@ -15,6 +15,8 @@ _BATCH, _ROUNDS = 48, 3
 _WIDE_BATCH, _WIDE_ROUNDS = 300, 5
 # The mean of the best few is a candidate too, and often better than each.
 _ELITE = 6
+# Points judged along with those wanted, in case some are not admitted.
+_SPARES = 6
 # Each round's steps, as a share of the last round's.
 _SHRINK = 0.4
 _STEP_LENGTHS = np.geomspace(0.12, 1.2, _BATCH // 2)
@@ -50,8 +52,8 @@ class Search:
 
     def _best(self, loss: Loss, candidates: Array) -> Array:
         points = self._space.toward_rules(candidates, self._box)
-        points = points[self._admits(points) & self._space.keeps_rules(points)]
-        return points[np.argsort(loss(points), kind="stable")[:_ELITE]] if len(points) else points
+        points = points[self._space.keeps_rules(points)]
+        return best_admitted(points, loss, self._admits, _ELITE)
 
 
 class ExhaustiveSearch(Search):
@@ -64,6 +66,18 @@ class ExhaustiveSearch(Search):
     def minimise(self, loss: Loss, seed: Array) -> Array | None:
         elite = self._best(loss, self._points)
         return elite[0] if len(elite) else None
+
+
+def best_admitted(points: Array, loss: Loss, admits: Filter, count: int) -> Array:
+    """Up to `count`, the best first. Each limit's model must judge a point, so the worse ones wait until needed."""
+    if not len(points):
+        return points
+    ranked = points[np.argsort(loss(points), kind="stable")]
+    first, rest = ranked[: count + _SPARES], ranked[count + _SPARES :]
+    admitted = first[admits(first)]
+    if len(admitted) < count and len(rest):
+        admitted = np.concatenate([admitted, rest[admits(rest)]])
+    return admitted[:count]
 
 
 def anywhere(points: Array) -> Mask:

@@ -11,7 +11,7 @@ from tuner_core.arrays import Array, Mask
 from tuner_core.gp.posterior import Posterior
 from tuner_core.model.shapes import Shape
 from tuner_core.model.signal import Signal
-from tuner_core.planning.search import ExhaustiveSearch, Search, anywhere
+from tuner_core.planning.search import ExhaustiveSearch, Search, anywhere, best_admitted
 from tuner_core.record.history import History
 from tuner_core.record.space import Box
 from tuner_core.record.state import Record
@@ -125,18 +125,34 @@ class Situation:
     @cached_property
     def incumbent(self) -> Array | None:
         """The best safe gains among those tried."""
-        points = self.known_safe
+        if not self.cost.fitted:
+            points = self._trusted()
+            return points[self._readings_at(points).argmin()] if len(points) else None
+        points = self._contenders()
         if not len(points):
             return None
-        if isolated := [index for index, record in enumerate(self.history.records) if record.isolated]:
-            # One reading never moves the search far, unless nothing else is safe.
-            apart = cdist(points, self.space.snap(self.history.points[isolated])).min(axis=1) > _RESCUE_RADIUS
-            points = points[apart] if apart.any() else points
-        if not self.cost.fitted:
-            return points[self._readings_at(points).argmin()]
-        points = points[np.argsort(self.posterior.mean(points), kind="stable")[:_CONTENDERS]]
         mean, sd = self.posterior.predict(points)
         return points[(mean + sd).argmin()]
+
+    def _contenders(self) -> Array:
+        """The trusted points with the best means."""
+        if not self._isolated:
+            points = best_admitted(self.known, self.posterior.mean, self.safe.contains, _CONTENDERS)
+            if len(points):
+                return points
+        return best_admitted(self._trusted(), self.posterior.mean, anywhere, _CONTENDERS)
+
+    @cached_property
+    def _isolated(self) -> list[int]:
+        return [index for index, record in enumerate(self.history.records) if record.isolated]
+
+    def _trusted(self) -> Array:
+        """One reading never moves the search far, unless nothing else is safe."""
+        points = self.known_safe
+        if not len(points) or not self._isolated:
+            return points
+        apart = cdist(points, self.space.snap(self.history.points[self._isolated])).min(axis=1) > _RESCUE_RADIUS
+        return points[apart] if apart.any() else points
 
     def _readings_at(self, points: Array) -> Array:
         """The latest cost measured at or nearest to each point; lower is better."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tuner_core.arrays import Array, Mask
+from tuner_core.latest import Latest
 from tuner_core.record import clock, contexts
 from tuner_core.record.axes import Axes
 from tuner_core.record.memory import Memory
@@ -14,7 +15,7 @@ from tuner_core.record.state import OBJECTIVE, Record, State
 from tuner_core.results import ContextValues
 from tuner_core.settings.config import COST, Config, Constraint
 
-_OF_RECORDS = ("values", "points", "ticks", "numbers", "costs", "stable")
+_OF_RECORDS = ("values", "points", "ticks", "numbers", "costs", "stable", "with_imputed")
 # Contexts count as the same within an eighth of their range, and as near within about half.
 # A length scale beyond the usual says that one matters less.
 _SAME_CONTEXT, _NEAR_CONTEXT, _USUAL_LENGTH = 0.03, 0.15, 0.4
@@ -28,6 +29,9 @@ class History:
     def __init__(self, config: Config, axes: Axes, state: State) -> None:
         self.config, self.axes, self.state = config, axes, state
         self._metrics: dict[str, Array] = {}
+        self._opening: Latest[Array] = Latest()
+        # Rises whenever the records' points or readings change, so that what follows from them can be kept.
+        self.revision = 0
         self.starting_trials = config.parts.start.trials(len(self.space.free))
 
     @cached_property
@@ -51,6 +55,8 @@ class History:
 
     def context_gaps(self) -> Array:
         """How far each record's context lies from the present one; less by as much as it is learned not to matter."""
+        if not self.config.contexts:
+            return np.zeros(len(self.records))
         columns, fit = self.space.of_contexts, self.state.fits.get(OBJECTIVE)
         offsets = self.points[:, columns] - self.space.cube.low[columns]
         if fit:
@@ -122,15 +128,25 @@ class History:
         self.state.records, self._metrics = records, {}
         for name in _OF_RECORDS:
             vars(self).pop(name, None)
+        self.revision += 1
+
+    def impute(self, record: Record, key: str, reading: float | None) -> None:
+        """From now on the signal `key` takes `record` to have read this, or nothing."""
+        record.imputed = {**(record.imputed or {}), key: reading}
+        self.keep(self.records)
+
+    def believe(self, record: Record, key: str) -> None:
+        """From now on it takes what the record reported."""
+        (record.imputed or {}).pop(key, None)
+        self.keep(self.records)
 
     def place(self, record: Record) -> None:
         """Gives a new record its number and its tick."""
         record.number, record.tick = self.state.observed, clock.tick_of(self.state, record.time)
 
     def remember(self, record: Record, memory: Memory) -> None:
-        state, records = self.state, list(self.records)
-        bisect.insort(records, record, key=lambda kept: kept.tick)
-        self.keep(memory.retained(records, self.space, self.config.parts))
+        state = self.state
+        self._insert(record, memory)
         if record.tick > state.tick:
             # No step may begin from gains that the bounds show to be a slip.
             state.applied = state.applied if self.space.far_outside(np.array(record.values)).any() else record.values
@@ -140,6 +156,23 @@ class History:
         state.since_start += 1
         state.since_reset += 1
         state.centre = state.next_centre
+
+    def _insert(self, record: Record, memory: Memory) -> None:
+        """It carries the columns over, since reading them from the records again takes far longer."""
+        at = bisect.bisect(self.records, record.tick, key=lambda kept: kept.tick)
+        records = [*self.records[:at], record, *self.records[at:]]
+
+        def extended(column: Array, entry: float | list[float] | None) -> Array:
+            return np.concatenate([column[:at], np.array([entry], dtype=float), column[at:]])
+
+        values = extended(self.values, record.values)
+        points = self.space.points(values)
+        kept = np.array(memory.retained(points, self.config.parts), dtype=int)
+        ticks, costs = extended(self.ticks, record.tick), extended(self.costs, record.cost)
+        metrics = {name: extended(column, reading_of(record, name))[kept] for name, column in self._metrics.items()}
+        self.keep([records[index] for index in kept.tolist()])
+        self.values, self.points, self.ticks, self.costs = values[kept], points[kept], ticks[kept], costs[kept]
+        self._metrics = metrics
 
     @cached_property
     def values(self) -> Array:
@@ -166,7 +199,7 @@ class History:
     def stable(self) -> Mask:
         return ~np.isnan(self.costs)
 
-    @property
+    @cached_property
     def with_imputed(self) -> list[tuple[int, dict[str, float | None]]]:
         return [(index, record.imputed) for index, record in enumerate(self.records) if record.imputed]
 
@@ -206,6 +239,9 @@ class History:
     @property
     def opening(self) -> Array:
         """The point of `start`, or else the middle of the bounds; or the nearest that keeps the rules."""
+        return self._opening.get((self.space, self.space.context), self._allowed_start).copy()
+
+    def _allowed_start(self) -> Array:
         space = self.space
         point = (space.cube.low + space.cube.high) / 2 if self.start is None else space.points(self.start)
         return point if space.keeps_rules(point) else space.nearest_allowed(point, space.cube)

@@ -8,18 +8,15 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from tuner_core.arrays import Array
-from tuner_core.record.space import Space
-from tuner_core.record.state import Record
 from tuner_core.settings import parts
 from tuner_core.settings.base import Part
 from tuner_core.settings.strategy import Strategy
 
 
 class Memory(ABC):
-    def retained(self, records: list[Record], space: Space, strategy: Strategy) -> list[Record]:
-        """The records to keep, out of these in order of time."""
-        points = space.points(np.array([record.values for record in records]))
-        return [records[index] for index in self.indices(points, strategy)[-parts.MAX_POINTS :]]
+    def retained(self, points: Array, strategy: Strategy) -> Sequence[int]:
+        """The indices of the records to keep, given their points in order of time."""
+        return self.indices(points, strategy)[-parts.MAX_POINTS :]
 
     @abstractmethod
     def indices(self, points: Array, strategy: Strategy) -> Sequence[int]:
@@ -56,6 +53,6 @@ class RecentAndSpread(Part[parts.RecentAndSpread], Memory):
         if old <= self.settings.spread:
             return range(len(points))
         distances = cdist(points[:old], points)
-        distances[np.tril_indices(old)] = np.inf
+        np.putmask(distances, np.arange(len(points)) <= np.arange(old)[:, None], np.inf)
         farthest = np.argsort(distances.min(axis=1), kind="stable")[old - self.settings.spread :]
         return [*sorted(farthest.tolist()), *range(old, len(points))]

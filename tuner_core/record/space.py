@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tuner_core.arrays import Array, Mask
+from tuner_core.arrays import Array, Mask, clipped
 from tuner_core.errors import InputError
 from tuner_core.record.axes import Axis
 from tuner_core.record.contexts import columns
@@ -25,7 +25,7 @@ class Box:
     high: Array
 
     def clip(self, points: Array) -> Array:
-        return np.minimum(np.maximum(points, self.low), self.high)
+        return clipped(points, self.low, self.high)
 
     def around(self, centre: Array, radius: Array) -> "Box":
         """The part of this box within `radius` of `centre`, or its nearest face if there is none."""
@@ -73,7 +73,9 @@ class Space:
     def context(self) -> list[float]:
         return self._allowed.low[self.of_contexts].tolist()
 
-    def pin(self, context: Sequence[float]) -> None:
+    def pin(self, context: list[float]) -> None:
+        if context == self.context:
+            return
         self._allowed.low[self.of_contexts] = self._allowed.high[self.of_contexts] = context
         self.cube = Box(self.points(self._allowed.low), self.points(self._allowed.high))
 
@@ -87,7 +89,7 @@ class Space:
 
     def points(self, values: Array) -> Array:
         with np.errstate(over="ignore"):
-            return np.clip((self._warped(values) - self._origin) / self._units, -_FARTHEST, _FARTHEST)
+            return clipped((self._warped(values) - self._origin) / self._units, -_FARTHEST, _FARTHEST)
 
     def unrounded(self, points: Array) -> Array:
         values = self._origin + self.whole.clip(points) * self._units
@@ -156,6 +158,8 @@ class Space:
 
     def neighbours(self, point: Array, shortest: float = 0.0) -> Array:
         """One step of its grid, and at least `shortest`, each way along each free gain that has such a step."""
+        if not (shortest or self._grids):
+            return np.empty((0, self.size))
         values, steps = self.values(point), np.diag([p.resolution or 0.0 for p in self.parameters])
         steps = np.maximum(steps, np.diag(shortest * self.scales(values)))[self.free]
         steps = steps[steps.any(axis=1)]
@@ -163,8 +167,10 @@ class Space:
 
     def grid_steps(self, point: Array) -> Array:
         """The length of one step of each resolution; zero where there is none."""
-        values = self.values(point)
         steps = np.array([p.resolution or 0.0 for p in self.parameters])
+        if not steps.any():
+            return steps
+        values = self.values(point)
         return np.maximum(
             self.points(values + steps) - self.points(values),
             self.points(values) - self.points(self._bounds.clip(values - steps)),

@@ -60,13 +60,10 @@ class LearnedFailures(Failures):
         failed = _failed(history, self.flags)
         self.working = ~failed
         self.calls_for_retreat = len(failed) >= 2 and bool(failed[-2:].all())
-        self._passed = history.space.snap(history.points[self.working])
-        self._passed[:, history.space.of_contexts] = history.points[self.working, history.space.of_contexts]
-        self._reach = (
-            np.maximum(_FLAG_STEP, 1.01 * history.space.grid_steps(self._passed[-1]))
-            if flags and len(self._passed)
-            else 1.0
-        )
+        passed = history.points[self.working if flags else slice(0)]
+        self._passed = history.space.snap(passed)
+        self._passed[:, history.space.of_contexts] = passed[:, history.space.of_contexts]
+        self._reach = np.maximum(_FLAG_STEP, 1.01 * history.space.grid_steps(self._passed[-1])) if len(passed) else 1.0
         self._margin: SignPosterior | None = None
         failures = _current(history, failed, tick)[-_MOST_FAILURES:]
         if not len(failures):
@@ -83,7 +80,7 @@ class LearnedFailures(Failures):
 
     def ratio(self, points: Array) -> Array:
         ratio = super().ratio(points) if self._margin is None else self._score(points) / self._needed
-        if not self.flags or not len(self._passed):
+        if not len(self._passed):
             return ratio
         return np.minimum(
             ratio, 1 / np.maximum(cdist(points / self._reach, self._passed / self._reach).min(axis=1), 1e-9)
@@ -113,7 +110,10 @@ def _failed(history: History, flags: list[str]) -> Mask:
 
 def _current(history: History, failed: Mask, tick: float) -> Indices:
     """The indices of the failures that still count."""
-    indices, runs = np.flatnonzero(failed), np.cumsum(~failed)[failed]
+    indices = np.flatnonzero(failed)
+    if not len(indices) or tick - history.ticks[indices[-1]] >= _EDGE_LIFETIME:
+        return indices[:0]
+    runs = np.cumsum(~failed)[failed]
     distances = cdist(history.points[failed], history.points)
     repeated = ((distances[:, failed] < _SAME_EDGE) & (runs[:, None] != runs)).any(axis=1)
     had_worked = distances[:, ~failed].min(axis=1, initial=np.inf) < _SAME_GAINS

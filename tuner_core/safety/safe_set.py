@@ -1,6 +1,7 @@
 """The safe set: the gains whose every limit holds with the configured confidence, at one tick."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class SafeSet:
         tick: float,
     ) -> None:
         self._history, self.bound, self.failures, self._guards = history, bound, failures, guards
-        latest = [record for record in history.records if record.cost is not None][-_MOST_MISSING:]
+        latest = [history.records[index] for index in np.flatnonzero(history.stable)[-_MOST_MISSING:]]
         self.models: list[LimitModel] = []
         self.unknown: list[str] = []
         for signal, limit in zip(metrics, history.config.constraints, strict=True):
@@ -43,7 +44,7 @@ class SafeSet:
 
     def stability_ratio(self, points: Array) -> Array:
         """As `margin_ratio`, without the limits."""
-        return np.min([self.failures.ratio(points), *(guard.ratio(points) for guard in self._guards)], axis=0)
+        return reduce(np.minimum, (guard.ratio(points) for guard in self._guards), self.failures.ratio(points))
 
     def margin_ratio(self, points: Array) -> Array:
         """That of the least certain limit, or of stability if that is less."""
