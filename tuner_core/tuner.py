@@ -8,6 +8,7 @@ import numpy as np
 
 from tuner_core.catalogue import assemble
 from tuner_core.errors import InputError
+from tuner_core.latest import Latest
 from tuner_core.model.siblings.copying import summaries
 from tuner_core.planning import fallback, planner
 from tuner_core.planning.landscape import slice_through_best
@@ -55,6 +56,9 @@ class Tuner:
         self._parts = assemble(config.parts)
         columns = len(config.parameters) + len(contexts.columns(config.contexts))
         self._state = State() if state is None else load_state(state, columns)
+        # How many calls may have changed what it knows.
+        self._lessons = 0
+        self._dumped: Latest[str] = Latest()
         self._configure(config)
         require_columns(self._state.siblings, [column.name for column in self._history.space.parameters])
         if self._state.version == 1:
@@ -73,7 +77,9 @@ class Tuner:
 
     def dump_state(self) -> str:
         """Versioned JSON of bounded size, from which `Tuner(config, state)` continues exactly."""
-        return self._state.dump()
+        # Of all questions only `suggest` leaves a mark in the state, and only these.
+        marks = self._state.in_fallback, self._state.next_centre
+        return self._dumped.get((self._lessons, marks), self._state.dump)
 
     def suggest(self, time: float | None = None, *, context: ContextValues | None = None) -> Suggestion:
         """The gains to run next. Asking again before `observe` gives the same."""
@@ -112,6 +118,7 @@ class Tuner:
 
         A `trace` gives a process model. Its cost and metrics are passed as usual; `tuner_client.traces` works them out.
         """
+        self._lessons += 1
         history, parts, learner = self._history, self._parts, self._workings.learner()
         record = intake.to_record(history, Observation(parameters, cost, metrics or {}, status, time, context))
         if record is None:
@@ -139,6 +146,7 @@ class Tuner:
 
     def observe_many(self, observations: Sequence[Observation]) -> None:
         """Learn from a history, oldest first, with one fit and without looking for changes in it."""
+        self._lessons += 1
         history = self._history
         read = [intake.to_record(history, observation) for observation in observations]
         records = sorted((record for record in read if record), key=lambda record: record.time or 0.0)
@@ -163,6 +171,7 @@ class Tuner:
         They need the same gains and goal. The copy is part of `dump_state()`, so the siblings may go. To replay
         the session's trials with that same copy, begin from `without_trials()`.
         """
+        self._lessons += 1
         self._state.siblings = (
             summaries(self._workings.cost, {name: other._workings.cost for name, other in others.items()}) or None
         )
@@ -238,6 +247,7 @@ class Tuner:
     def reset(self, time: float | None = None) -> tuple[Event, ...]:
         """Say that the plant has changed since the last observation."""
         intake.checked_time(self.config, time)
+        self._lessons += 1
         learner = self._workings.learner()
         learner.reset()
         return tuple(learner.events)
@@ -251,6 +261,7 @@ class Tuner:
             if getattr(config, field) != getattr(old, field):
                 raise InputError(field, "cannot change; start a new tuning session")
         contexts.require_compatible(old.contexts, config.contexts)
+        self._lessons += 1
         self._configure(config)
         kept = {OBJECTIVE, DAMPING.name, *(limit.name for limit in config.constraints)}
         state.fits = {key: fit for key, fit in state.fits.items() if key in kept}

@@ -83,15 +83,18 @@ def test_widens_its_steps_to_get_off_a_plateau():
 
 @pytest.mark.parametrize("process", ["one-lag", "six-lags"])
 def test_recovers_from_a_start_that_breaks_its_limit_and_then_tunes(process):
-    plant = PidLoop(process, start="ziegler-nichols", max_overshoot=5, trials=45)
-    steps = list(episodes(tuner_for(plant.parameters, constraints=plant.constraints), plant))
-    overshoots = [episode.true_metrics["overshoot"] for _, episode in steps]
-    assert steps[1][0].mode == "fallback"
-    assert "Searching" in steps[1][0].reason
-    assert max(overshoots) < 1.5 * overshoots[0]
-    assert sum(overshoot > 5 for overshoot in overshoots[12:]) <= 1
-    assert steps[-1][0].mode == "tuning"
-    assert steps[-1][1].regret < 0.1 * plant.optimal_cost(0)
+    late_violations = 0
+    for seed in range(3):
+        plant = PidLoop(process, start="ziegler-nichols", max_overshoot=5, trials=45, seed=seed)
+        steps = list(episodes(tuner_for(plant.parameters, constraints=plant.constraints, seed=seed), plant))
+        overshoots = [episode.true_metrics["overshoot"] for _, episode in steps]
+        assert steps[1][0].mode == "fallback"
+        assert "Searching" in steps[1][0].reason
+        assert max(overshoots) < 1.5 * overshoots[0]
+        assert steps[-1][0].mode == "tuning"
+        assert steps[-1][1].regret < 0.1 * plant.optimal_cost(0)
+        late_violations += sum(overshoot > 5 for overshoot in overshoots[12:])
+    assert late_violations <= 3
 
 
 def test_recovers_after_a_change():

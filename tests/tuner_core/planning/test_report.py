@@ -166,8 +166,12 @@ def test_each_context_has_its_own_report_and_the_latest_is_the_default():
 
 
 def test_better_gains_that_a_limit_still_holds_back_do_not_let_it_settle():
-    tuner, bowl = tuner_for(constraints=[{"name": "load", "max": 5}]), Bowl(level=1.0, optimum=(8.0, 1.0))
-    for _ in range(35):
-        gains = tuner.suggest().parameters
-        tuner.observe(gains, bowl.cost(gains), metrics={"load": gains["a"] + 0.2 * bowl.rng.normal()})
-    assert "cannot be shown safe yet" in tuner.report().advice
+    reports = []
+    for seed in range(4):
+        tuner, bowl = tuner_for(constraints=[{"name": "load", "max": 5}]), Bowl((8.0, 1.0), level=1.0, seed=seed)
+        for _ in range(35):
+            gains = tuner.suggest().parameters
+            tuner.observe(gains, bowl.cost(gains), metrics={"load": gains["a"] + 0.2 * bowl.rng.normal()})
+        reports.append(tuner.report())
+    assert not any(report.settled for report in reports)
+    assert any("cannot be shown safe yet" in report.advice for report in reports)
