@@ -1,11 +1,13 @@
 """Rows as Python objects. Times are epoch seconds; those ending in `_at` are read from the server's clock."""
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 from tuner_core import Config, Tuner
 
 ContextValues = dict[str, float | str]
+_parsed_config = lru_cache(maxsize=16)(Config.model_validate_json)
 
 
 @dataclass(kw_only=True)
@@ -42,7 +44,7 @@ class SessionRecord:
     siblings: list[str] | None = None  # `like`, which is a keyword of SQL; what they knew is in `state`
 
     def load_config(self) -> Config:
-        return Config.model_validate_json(self.config)
+        return _parsed_config(self.config)
 
     def settings(self) -> dict[str, Any]:
         """All that a user has set, as the API spells it."""

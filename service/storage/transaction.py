@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, RowMapping, Select, bindparam, insert, select, update
+from sqlalchemy import Connection, Row, Select, bindparam, insert, select, update
 
 from service.errors import unknown_session
 from service.storage.audit import AuditRecord, HistoryAction, write_entries
@@ -33,6 +33,9 @@ _UPDATE_TRIAL = update(trials).where(_OF_SESSION, trials.c.trial == bindparam("w
 _INSERT_TRIAL = insert(trials)
 _INSERT_EVENT = insert(events)
 _INSERT_TRACE = insert(traces)
+# Asking a row for its names takes as long as fetching it.
+_SESSION_COLUMNS = [str(column.name) for column in sessions.c]
+_TRIAL_COLUMNS = [str(column.name) for column in _TRIALS.selected_columns]
 
 
 class Transaction:
@@ -42,11 +45,11 @@ class Transaction:
     """
 
     def __init__(self, connection: Connection, name: str) -> None:
-        row = connection.execute(_LOAD_SESSION, {"name": name}).mappings().first()
+        row = connection.execute(_LOAD_SESSION, {"name": name}).first()
         if row is None:
             raise unknown_session(name)
         self._connection = connection
-        self._loaded = dict(row)
+        self._loaded = dict(zip(_SESSION_COLUMNS, row, strict=True))
         self._id = self._loaded.pop("id")
         self._version = self._loaded.pop("version")
         self._loaded_trials: dict[int, tuple[TrialRecord, dict[str, Any]]] = {}
@@ -79,7 +82,7 @@ class Transaction:
     def stored_results(self, after: int, last: int | None = None) -> list[TrialRecord]:
         """The trials whose `sequence` is above `after` and at most `last`, in the order of arrival."""
         wanted = {"session": self._id, "first": after + 1, "last": last or self._loaded["observations"]}
-        return [self._tracked(row) for row in self._connection.execute(_RESULTS, wanted).mappings()]
+        return [self._tracked(row) for row in self._connection.execute(_RESULTS, wanted)]
 
     def stored_events(self, *kinds: str) -> list[EventRecord]:
         query = (
@@ -122,11 +125,12 @@ class Transaction:
         self._new_entries.append(entry)
 
     def _load_trial(self, query: Select[Any], wanted: int | str) -> TrialRecord | None:
-        row = self._connection.execute(query, {"session": self._id, "wanted": wanted}).mappings().first()
+        row = self._connection.execute(query, {"session": self._id, "wanted": wanted}).first()
         return None if row is None else self._tracked(row)
 
-    def _tracked(self, row: RowMapping) -> TrialRecord:
-        return self._loaded_trials.setdefault(row["trial"], (TrialRecord(**row), dict(row)))[0]
+    def _tracked(self, row: Row[Any]) -> TrialRecord:
+        loaded = dict(zip(_TRIAL_COLUMNS, row, strict=True))
+        return self._loaded_trials.setdefault(loaded["trial"], (TrialRecord(**loaded), loaded))[0]
 
     def _finish(self) -> bool:
         """Whether there is anything to store."""
