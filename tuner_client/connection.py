@@ -3,14 +3,17 @@
 import json
 import os
 import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from functools import partial
 from time import sleep
 from typing import Any
+from urllib.request import getproxies
 
 import httpx
 
+from tuner_client import direct
 from tuner_client.errors import ServiceError, UnreachableError
 from tuner_client.tls import lasting_fault, trust
 
@@ -18,6 +21,9 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.2, 30.0
 FILE_SECONDS = 600.0
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 TRY_AGAIN = (429, 502, 503, 504)
+JSON = {"Content-Type": "application/json"}
+
+Response = httpx.Response | direct.Response
 
 
 class Connection:
@@ -40,9 +46,11 @@ class Connection:
         self._for_files = httpx.Timeout(max(timeout, FILE_SECONDS), connect=timeout)
         # Its own generator, so that a retry does not shift the caller's seeded random numbers.
         self._jitter = random.Random()
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self._direct = _direct_line(address, headers | JSON, timeout)
         self._http = httpx.Client(
             base_url=address,
-            headers={"Authorization": f"Bearer {token}"} if token else {},
+            headers=headers,
             timeout=timeout,
             verify=verify,
             # A company proxy from the environment cannot reach this machine's loopback.
@@ -51,6 +59,8 @@ class Connection:
 
     def close(self) -> None:
         self._http.close()
+        if self._direct:
+            self._direct.close()
 
     def pages(self, path: str, **query: Any) -> Iterator[dict[str, Any]]:
         """Every item of a listing, fetched a page at a time."""
@@ -65,13 +75,10 @@ class Connection:
         self, method: str, path: str, body: Any = None, query: dict[str, Any] | None = None, *, retry: bool = True
     ) -> Any:
         """The reply's JSON. The request may be sent several times, so it must be safe to repeat."""
-        request = self._http.build_request(
-            method,
-            path,
-            content=None if body is None else json.dumps(body, default=_plain),
-            params=given(**query or {}),
-            headers={"Content-Type": "application/json"},
-        )
+        content = None if body is None else json.dumps(body, default=_plain).encode()
+        if self._direct and method == "POST" and not query and content and len(content) <= direct.LONGEST_BODY:
+            return _decode(self._retrying(partial(self._direct.post, path, content), method, retry))
+        request = self._http.build_request(method, path, content=content, params=given(**query or {}), headers=JSON)
         return _decode(self._send(request, retry))
 
     def upload(self, path: str, content: bytes, query: dict[str, Any]) -> Any:
@@ -83,18 +90,21 @@ class Connection:
 
     def download(self, path: str, query: dict[str, Any]) -> bytes:
         response = self._send(self._http.build_request("GET", path, params=query, timeout=self._for_files))
-        if not (response.is_success and "Content-Disposition" in response.headers):
+        if not (_is_success(response) and "Content-Disposition" in response.headers):
             _decode(response)
             raise ServiceError("the reply is no export of drifttune's; check the URL", response.status_code, {})
         return response.content
 
-    def _send(self, request: httpx.Request, retry: bool = True) -> httpx.Response:
+    def _send(self, request: httpx.Request, retry: bool = True) -> Response:
+        return self._retrying(partial(self._http.send, request), request.method, retry)
+
+    def _retrying(self, send: Callable[[], Response], method: str, retry: bool) -> Response:
         attempt, last_attempt = 0, self._retries if retry else 0
         while True:
             pause = min(FIRST_PAUSE * 2 ** min(attempt, 16), LONGEST_PAUSE) * self._jitter.uniform(0.5, 1.0)
             try:
-                response = self._http.send(request)
-            except httpx.RequestError as error:
+                response = send()
+            except (httpx.RequestError, *direct.FAILURES) as error:
                 fault = lasting_fault(error)
                 if fault or attempt == last_attempt:
                     where = self._http.base_url.copy_with(userinfo=b"")
@@ -102,13 +112,25 @@ class Connection:
                     raise UnreachableError(f"{where} {fault}" if fault else silence) from error
             else:
                 # An earlier attempt may have deleted it and lost the reply.
-                if request.method == "DELETE" and response.status_code == 404 and attempt > 0:
+                if method == "DELETE" and response.status_code == 404 and attempt > 0:
                     return httpx.Response(204)
                 pause = max(pause, _retry_after(response))
                 if response.status_code not in TRY_AGAIN or attempt == last_attempt or pause > LONGEST_PAUSE:
                     return response
             sleep(pause)
             attempt += 1
+
+
+def _direct_line(address: httpx.URL, headers: dict[str, str], timeout: float) -> direct.DirectLine | None:
+    may_be_proxied = address.host not in LOOPBACK and getproxies().keys() & {"http", "all"}
+    if address.scheme != "http" or address.userinfo or may_be_proxied:
+        return None
+    prefix = address.raw_path.decode().rstrip("/")
+    return direct.DirectLine(address.raw_host.decode(), address.port or 80, prefix, headers, timeout)
+
+
+def _is_success(response: Response) -> bool:
+    return httpx.codes.is_success(response.status_code)
 
 
 def given(**fields: Any) -> dict[str, Any]:
@@ -125,7 +147,7 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"cannot send {value!r}; use numbers, text, lists and dicts")
 
 
-def _retry_after(response: httpx.Response) -> float:
+def _retry_after(response: Response) -> float:
     header = response.headers.get("Retry-After", "0")
     try:
         if header.isdecimal():
@@ -135,17 +157,17 @@ def _retry_after(response: httpx.Response) -> float:
         return 0.0
 
 
-def _decode(response: httpx.Response) -> Any:
+def _decode(response: Response) -> Any:
     if response.status_code == 204:
         return None
     try:
-        document = response.json()
+        document = json.loads(response.content)
     except ValueError:
         document = None
     if not isinstance(document, dict):
         message = f"{response.status_code} {response.reason_phrase} is no reply of drifttune's; check the URL"
         raise ServiceError(message, response.status_code, {})
-    if not response.is_success:
+    if not _is_success(response):
         detail = document.get("detail") or document.get("title") or response.reason_phrase
         raise ServiceError(f"{response.status_code}: {detail}", response.status_code, document)
     return document

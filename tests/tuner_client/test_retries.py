@@ -19,6 +19,7 @@ class Scripted(BaseHTTPRequestHandler):
     def answer(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         self.server.requests.append((self.headers, body))
+        self.server.targets.append((self.path, self.client_address))
         if (reply := self.server.script.pop(0)) is HANG_UP:
             return
         status, headers, text = reply
@@ -34,7 +35,7 @@ class Scripted(BaseHTTPRequestHandler):
 @pytest.fixture
 def scripted():
     with HTTPServer(("127.0.0.1", 0), Scripted) as server:
-        server.requests, server.url = [], f"http://127.0.0.1:{server.server_port}"
+        server.requests, server.targets, server.url = [], [], f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
@@ -138,6 +139,38 @@ def test_loopback_is_reached_without_the_environments_proxy(scripted, closed_url
     scripted.script = [(200, {}, "{}")]
     with TunerClient(scripted.url) as client:
         assert client.is_healthy()
+
+
+def test_another_host_is_reached_through_the_environments_proxy(scripted, monkeypatch):
+    monkeypatch.setenv("http_proxy", scripted.url)
+    monkeypatch.setenv("no_proxy", "")
+    scripted.script = [RECEIPT]
+    with TunerClient("http://tuner.invalid:8000", retries=0) as client:
+        client.session("pump").observe(1, 2.0)
+    assert scripted.targets[0][0] == "http://tuner.invalid:8000/v1/sessions/pump/observe"
+
+
+def test_a_connection_is_used_again_until_the_server_closes_it(scripted, monkeypatch):
+    closed, close = threading.Event(), scripted.shutdown_request
+
+    class KeepsAlive(Scripted):
+        protocol_version = "HTTP/1.1"
+
+        def do_POST(self):
+            self.answer()
+            self.close_connection = len(self.server.requests) == 2
+
+    monkeypatch.setattr(scripted, "RequestHandlerClass", KeepsAlive)
+    monkeypatch.setattr(scripted, "shutdown_request", lambda request: (close(request), closed.set()))
+    scripted.script = 3 * [(200, {"Content-Length": str(len(RECEIPT[2]))}, RECEIPT[2])]
+    with TunerClient(f"{scripted.url}/tuning/", retries=0) as client:
+        pump = client.session("pump 7")
+        pump.observe(1, 2.0), pump.observe(1, 2.0)
+        assert closed.wait(10)
+        pump.observe(1, 2.0)
+    paths, (first, second, third) = zip(*scripted.targets, strict=True)
+    assert set(paths) == {"/tuning/v1/sessions/pump%207/observe"}
+    assert first == second != third
 
 
 @pytest.mark.parametrize("setting", [{"url": "localhost:8000"}, {"url": "http://a:b"}, {"retries": -1}, {"token": "é"}])
