@@ -14,7 +14,7 @@ from benchmarks.report import markdown_table
 PUBLISHED = {0.01: (200.33, 3.38), 0.03: (271.59, 8.04), 0.05: (332.04, 11.88)}
 TRIGGERED_SEEDS = 50
 # The functions differ far more than the methods do, so all methods are compared on the same ones.
-COMPARED_SEEDS = 1
+COMPARED_SEEDS = 10
 TRIGGERED = ours("paper-et-gp-ucb", strategy=for_within_model(reset={"kind": "event", "delta": 0.1}))
 
 

@@ -11,7 +11,7 @@ from benchmarks.published.rows import regret, seed_span
 from benchmarks.report import markdown_table, mean_and_sd
 from benchmarks.runner import Run
 
-PROBLEM, SEEDS = "moving-target", 3
+PROBLEM, SEEDS = "moving-target", 10
 PRESETS = ("gp-ucb", "tv-gp-ucb", "rf-b2p", "rf-ui", "rf-b2w", "auto")
 
 

@@ -8,7 +8,7 @@ from benchmarks.published.rows import AUTO, regret, seed_span
 from benchmarks.published.strategies import TIME_VARYING, UNCERTAINTY_INJECTION, for_parabola
 from benchmarks.report import markdown_table
 
-SEEDS = 1
+SEEDS = 10
 PROBLEMS = {1: "parabola-1d", 2: "parabola-2d"}
 
 

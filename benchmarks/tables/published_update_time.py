@@ -13,7 +13,7 @@ from tuner_core import Config, Observation, Tuner
 
 HISTORIES = (100, 200, 400, 1600)
 RECURSIVE, REFITTED = ("rf-b2p", "rf-ui", "rf-b2w"), ("tv-gp-ucb", "auto")
-TIMED_UPDATES = 21
+TIMED_UPDATES, SEEDS = 21, 5
 
 
 def _observations(plant: MovingTarget) -> list[Observation]:
@@ -47,9 +47,10 @@ def update_seconds(preset: str, histories: tuple[int, ...], seed: int) -> list[f
 
 
 def build(bench: Bench) -> str:
-    rows = [
-        [f"`{preset}`", *(f"{1000 * seconds:.1f}" for seconds in update_seconds(preset, HISTORIES, bench.first_seed))]
-        for preset in tqdm((*RECURSIVE, *REFITTED), unit="preset")
-    ]
+    seeds, rows = bench.seed_range(SEEDS), []
+    for preset in tqdm((*RECURSIVE, *REFITTED), unit="preset"):
+        by_length = zip(*(update_seconds(preset, HISTORIES, seed) for seed in seeds), strict=True)
+        rows.append([f"`{preset}`", *(f"{1000 * statistics.median(seconds):.1f}" for seconds in by_length)])
     table = markdown_table(["ms an update, after", *(f"{length} trials" for length in HISTORIES)], rows)
-    return f"{table}\n\nMedian processor time of {TIMED_UPDATES} updates, seed {bench.first_seed}, on {hardware()}."
+    sample = f"{TIMED_UPDATES} updates on each of the seeds {seeds[0]} to {seeds[-1]}"
+    return f"{table}\n\nMedian processor time of {sample}, on {hardware()}."

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -46,7 +47,20 @@ def timed_step(session: Session, plant: Plant, t: int) -> float:
     return suggesting + time.perf_counter() - started
 
 
-def measure(plants: list[Plant]) -> Timings:
+def in_two_calls(session: Session, plant: Plant) -> Iterator[float]:
+    return (timed_step(session, plant, t) for t in plant.tuned_trials)
+
+
+def in_one_call(session: Session, plant: Plant) -> Iterator[float]:
+    suggestion = session.suggest()
+    for t in plant.tuned_trials:
+        result = result_of(plant.run(t, suggestion.parameters))
+        started = time.perf_counter()
+        suggestion = session.step(suggestion.trial, **result)
+        yield time.perf_counter() - started
+
+
+def measure(plants: list[Plant], calls: Callable[[Session, Plant], Iterator[float]]) -> Timings:
     timings = Timings()
     with (
         folder_on_disk() as folder,
@@ -54,10 +68,10 @@ def measure(plants: list[Plant]) -> Timings:
         TunerClient(service.url) as client,
     ):
         for index, plant in enumerate(plants):
-            session = open_session(client, f"speed-{index}", plant)
+            steps = calls(open_session(client, f"speed-{index}", plant), plant)
             study = OptunaStudy(plant, plant.earlier_episodes(), GPSampler)
             for t in tqdm(plant.tuned_trials, unit="trial", mininterval=1):
-                timings.over_http.append(timed_step(session, plant, t))
+                timings.over_http.append(next(steps))
 
                 started = time.perf_counter()
                 gains = study.ask()
@@ -82,15 +96,16 @@ def peak_memory(pid: int) -> int:
 
 def build(bench: Bench) -> str:
     bench.require_running()
-    timings = measure([make_plant("pendulum-4d", seed) for seed in bench.seed_range(1)])
-    ours, theirs = (1000 * np.percentile(times, [50, 99]) for times in (timings.over_http, timings.optuna_ask))
-    rows = [
-        ["drifttune: suggest plus observe over HTTP, on SQLite", *(f"{ms:.1f} ms" for ms in ours)],
-        [f"Optuna {optuna.__version__} GPSampler: one `ask`, in process", *(f"{ms:.1f} ms" for ms in theirs)],
-    ]
+    rows, peak = [], 0
+    for label, calls in (("`suggest` and `observe`", in_two_calls), ("`step`, which does both", in_one_call)):
+        timings = measure([make_plant("pendulum-4d", seed) for seed in bench.seed_range(1)], calls)
+        ours, theirs = (1000 * np.percentile(times, [50, 99]) for times in (timings.over_http, timings.optuna_ask))
+        cells = [f"{median:.1f} ({slowest:.1f})" for median, slowest in (ours, theirs)]
+        rows.append([label, *cells, f"{theirs[0] / ours[0]:.1f}"])
+        peak = max(peak, timings.peak_memory)
+    header = ["4D pendulum, paper start", "drifttune", f"Optuna {optuna.__version__}", "Ratio of the medians"]
     return (
-        f"{markdown_table(['4D pendulum, paper start', 'Median', '99th percentile'], rows)}\n\n"
-        f"Optuna's median is {theirs[0] / ours[0]:.1f} times ours, over {len(timings.over_http)} trials each, "
-        f"and {theirs[0] / ours[1]:.1f} times our 99th percentile, which includes the refits. "
-        f"The server's memory peaked at {timings.peak_memory / 1e6:.0f} MB. Measured on {hardware()}."
+        f"{markdown_table(header, rows)}\n\n"
+        f"Milliseconds, median (99th percentile) of {len(timings.over_http)} trials. "
+        f"The server's memory peaked at {peak / 1e6:.0f} MB. Measured on {hardware()}."
     )

@@ -4,7 +4,7 @@ from click.testing import CliRunner
 from benchmarks.__main__ import ROOT, main
 from benchmarks.report import page_of, rewrite_block
 from benchmarks.tables import table_names
-from benchmarks.tables.speed import measure
+from benchmarks.tables.speed import in_one_call, in_two_calls, measure
 from plant_sims.pendulum import Pendulum
 
 
@@ -40,7 +40,8 @@ def test_rewriting_a_block_keeps_the_rest_of_the_page(tmp_path):
     assert (tmp_path / "page.md").read_text(encoding="utf-8") == layout.format("new")
 
 
-def test_speed_measurement_times_every_tuned_trial_on_both_sides():
-    timings = measure([Pendulum(start="paper", trials=33)])
+@pytest.mark.parametrize("calls", [in_two_calls, in_one_call])
+def test_speed_measurement_times_every_tuned_trial_on_both_sides(calls):
+    timings = measure([Pendulum(start="paper", trials=33)], calls)
     assert len(timings.over_http) == len(timings.optuna_ask) == 3
     assert timings.peak_memory > 50e6, "a process with torch loaded is larger than this"
