@@ -1,5 +1,6 @@
 """A picture of one tuning run."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -43,7 +44,18 @@ def plot_run(plant: Plant, trials: Sequence[TunedTrial], fixed: Sequence[Episode
         axes.spines[["top", "right"]].set_visible(False)
     handles, labels = cost_axes.get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False, markerscale=1.5)
-    figure.savefig(path, dpi=130)
+    _save(figure, path)
+
+
+def _save(figure: Figure, path: Path) -> None:
+    """A failure leaves the previous plot as it was."""
+    target = path.resolve()
+    unfinished = target.with_name(f".{os.getpid()}.part")
+    try:
+        figure.savefig(unfinished, format=path.suffix.lstrip(".") or None, dpi=130)
+        unfinished.replace(target)
+    finally:
+        unfinished.unlink(missing_ok=True)
 
 
 def _draw_gain(axes: Axes, name: str, plant: Plant, tuned: Sequence[Episode]) -> None:

@@ -47,6 +47,15 @@ def test_the_demo_beats_never_retuning_and_can_run_again_on_its_database(tmp_pat
         assert [session.observations for session in client.sessions()] == [300, 33]
 
 
+def test_a_plot_that_cannot_be_written_leaves_the_previous_one(server, tmp_path):
+    (tmp_path / "pendulum.png").write_text("yesterday's")
+    command = ["sh", "-c", 'ulimit -f 16; exec "$@"', "sh", *COMMAND, "--trials", "3", "--url", server.url]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "File too large" in done.stderr
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"pendulum.png": "yesterday's"}
+
+
 def test_terminating_the_demo_stops_its_service(tmp_path):
     with subprocess.Popen(COMMAND, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as demo:
         assert any("Tuning" in line for line in demo.stderr)
