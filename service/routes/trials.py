@@ -1,4 +1,4 @@
-"""The loop that a controller runs, and correcting what it reported."""
+"""The calls of a trial, and correcting what a controller reported."""
 
 import asyncio
 from contextlib import suppress

@@ -38,7 +38,7 @@ function deadEnd(error, name) {
     );
   if (error.status === 403) return signInPage(open, error.message, back);
   if (name && (error.status === 404 || (error.status === 422 && ["name", "session"].includes(error.field)))) {
-    return notice(`There is no plant named “${name}”`, "It may have been deleted, or the link may be mistyped.", back);
+    return notice(`There is no session named “${name}”`, "It may have been deleted, or the link may be mistyped.", back);
   }
 }
 

@@ -101,7 +101,7 @@ def test_a_log_is_imported_drawn_followed_and_exported(page, http):
 
 def test_error_states_say_what_to_do(page, rig):
     page.goto("/#/plant/nobody")
-    expect(page.get_by_text("There is no plant named “nobody”")).to_be_visible()
+    expect(page.get_by_text("There is no session named “nobody”")).to_be_visible()
     page.context.set_offline(True)
     page.get_by_role("link", name="See all plants").click()
     expect(page.locator("#trouble")).to_contain_text("Check the network")

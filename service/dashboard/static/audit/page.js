@@ -38,7 +38,7 @@ export function auditPage({ name, refresh }) {
       cursor != null && h("button", { onclick: turnTo(null) }, "Newest"),
       next != null && h("button", { onclick: turnTo(next) }, "Older"),
     );
-    const headings = ["Time", "Token", ...(name ? [] : ["Plant"]), "Did", "Values"];
+    const headings = ["Time", "Token", ...(name ? [] : ["Session"]), "Did", "Values"];
     fill(content, h("section.card.audit", table(headings, h("tbody", items.map(row))), turns));
   }
 
@@ -56,7 +56,7 @@ export function auditPage({ name, refresh }) {
   const title = h("div", back, h("h1", name ? `Audit trail of ${name}` : "Audit trail"));
   return {
     update,
-    element: [h("div.heading", title, name && h("a.button", { href: auditLink() }, "All plants")), content],
+    element: [h("div.heading", title, name && h("a.button", { href: auditLink() }, "All sessions")), content],
   };
 }
 
