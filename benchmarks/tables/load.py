@@ -145,7 +145,7 @@ def _sized(load: Load) -> str:
     header = ["A trial every", "Steps a second", "Workers", "Their memory", "Database cores", "Most connections"]
     return (
         f"On PostgreSQL a step took {1000 * per_step['Server']:.1f} ms of a worker's CPU and "
-        f"{1000 * per_step['Database']:.1f} ms of the database's. Scaled on paper to {FLEET:,} such loops, with one "
+        f"{1000 * per_step['Database']:.1f} ms of the database's. Scaled on paper to {FLEET:,} such sessions, with one "
         f"core a worker and every core {UTILISATION:.0%} busy:\n\n"
         + markdown_table([*header, "Write-ahead log", "History a day"], rows)
     )

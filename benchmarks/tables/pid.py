@@ -20,8 +20,8 @@ SETUPS = {
 }
 # Each with its number of seeds.
 METHODS = {"`auto`": (ours("auto"), 3), "Xopt TuRBO": (XOPT_TURBO, 1), "Nelder–Mead": (NELDER_MEAD, 3)}
-LAST_TRIALS = 20
-HEADER = ["Setup", "Method", "Trials", "Excess", f"Last {LAST_TRIALS}", "Unstable"]
+LAST_TRIALS, NEAR = 20, 0.1
+HEADER = ["Setup", "Method", f"Within {NEAR:.0%} at", "Trials", "Excess", f"Last {LAST_TRIALS}", "Unstable"]
 LIMIT_HEADER = ["Start keeps it: violations", "Start breaks it: first kept at", "Kept from"]
 
 
@@ -32,7 +32,8 @@ def build(bench: Bench) -> str:
             results = bench.runs([(problem, method) for problem in GROUPS[family]], seeds, allow_empty=True)
             runs = [run for found in results.values() for run in found]
             limited = [run for (problem, _), found in results.items() if _has_reachable_limit(problem) for run in found]
-            cells = [*cost_figures(runs), *limit_figures(limited)] if runs else [MISSING, *[""] * 6]
+            near = trial_numbers([first_near(run.records) for run in runs])
+            cells = [near, *cost_figures(runs), *limit_figures(limited)] if runs else [MISSING, *[""] * 7]
             rows.append([setup if method.name == "auto" else "", label, *cells])
     seeds_of = ", ".join(f"{label} {len(bench.seed_range(seeds))}" for label, (_, seeds) in METHODS.items())
     return f"{markdown_table([*HEADER, *LIMIT_HEADER], rows)}\n\nSeeds, from {bench.first_seed}: {seeds_of}."
@@ -42,6 +43,12 @@ def excess(records: Sequence[Record]) -> float:
     """The mean over the stable trials of cost / optimum − 1."""
     stable = [record.regret / (record.true_cost - record.regret) for record in records if not record.unstable]
     return statistics.fmean(stable) if stable else math.nan
+
+
+def first_near(records: Sequence[Record]) -> int | None:
+    """The first of these trials that is stable, within the limits and near the optimum, counted from 1."""
+    good = (not (record.unstable or record.violations) and excess([record]) <= NEAR for record in records)
+    return next((number for number, is_good in enumerate(good, 1) if is_good), None)
 
 
 def cost_figures(runs: Sequence[Run]) -> list[object]:

@@ -12,7 +12,7 @@ from tuner_core import PRESETS
 
 _FOR_TRACES = ("drive-encoder-noise", "temperature-short")
 PROBLEMS = [name for name in (*suite.PROBLEMS, *temperature.PROBLEMS, *papers.PROBLEMS) if name not in _FOR_TRACES]
-RIVALS = {"Optuna GP": OPTUNA_GP, "Optuna TPE": OPTUNA_TPE, "BoTorch loop": BOTORCH}
+RIVALS = {"Optuna GP": OPTUNA_GP, "Optuna TPE": OPTUNA_TPE, "BoTorch": BOTORCH}
 SEEDS, SCREENING_SEED = 10, 1000
 PRESET_ALLOWANCE = 1.2
 

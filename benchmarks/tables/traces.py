@@ -11,8 +11,8 @@ from benchmarks.methods.traced import TracedTuner, traced
 from benchmarks.problems import make_plant
 from benchmarks.problems.pid import GROUPS
 from benchmarks.report import MISSING, hardware, markdown_table
-from benchmarks.runner import Record, Run
-from benchmarks.tables.pid import excess, trial_numbers
+from benchmarks.runner import Run
+from benchmarks.tables.pid import NEAR, excess, first_near, trial_numbers
 
 TRACED, COSTS_ALONE = traced("auto-traced"), traced("auto-costs-of-traces", sends_trace=False)
 METHODS = {"Traces": TRACED, "Costs alone": COSTS_ALONE, "Bump test": BUMP_TEST}
@@ -28,7 +28,7 @@ HARD_PLANTS = {
     "Varying gain": (GROUPS["pid-varying-gain"], 1, METHODS),
     "`drive`": (["drive-encoder-noise"], 10, {"Traces": TRACED, "Costs alone": ours("auto")}),
 }
-NEAR, SOON = 0.1, 4
+SOON = 4
 TIMED_FAMILY, TIMED_TRIALS = "pid-noise-0.5", 12
 TOTALS = ["Trials", "Excess", "Unstable", "Model refused"]
 
@@ -52,11 +52,6 @@ def build(bench: Bench) -> str:
         f"{markdown_table(['Plant', 'Method', *TOTALS, 'Over a limit', 'Worse than costs alone'], hard)}\n\n"
         f"CPU time of a step with a trace: {MISSING if bench.stored_only else _step_time(bench.first_seed)}."
     )
-
-
-def first_near(records: Sequence[Record]) -> int | None:
-    """The first of these trials that is stable and near the optimum, counted from 1."""
-    return next((n for n, record in enumerate(records, 1) if not record.unstable and excess([record]) <= NEAR), None)
 
 
 def speed_figures(runs: Sequence[Run]) -> list[str]:

@@ -71,6 +71,12 @@ def test_excess_is_relative_to_the_optimum_and_leaves_out_unstable_trials():
     assert pid.cost_figures([run]) == [41, "62.5%", "25.0%", 1]
 
 
+def test_a_cheap_trial_is_not_near_the_optimum_if_it_is_unstable_or_over_a_limit():
+    records = [record(regret=0.5), record(unstable=True), record(excess=0.1), record(regret=0.09), record()]
+    assert pid.first_near(records) == 4
+    assert pid.first_near(records[:3]) is None
+
+
 def test_runs_are_split_by_whether_their_start_keeps_the_limit():
     def run(pattern):
         return Run(0, [record(excess=0.1 if mark == "x" else None) for mark in pattern])
