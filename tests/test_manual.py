@@ -71,7 +71,8 @@ def test_the_import_snippet(server, http, tmp_path):
 
 
 @needs("curl")
-def test_the_commands_about_contexts(server):
-    output = run("sh", "-ec", "".join(snippets("contexts.md", "sh")).replace("localhost:8000", server.url))
+def test_the_commands_about_contexts_and_siblings(server):
+    script = "".join(snippets("contexts.md", "sh") + snippets("siblings.md", "sh"))
+    output = run("sh", "-ec", script.replace("localhost:8000", server.url))
     assert '"detail"' not in output
     assert "\n100,A,4," in output
