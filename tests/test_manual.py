@@ -50,8 +50,10 @@ def test_the_python_example(server, http):
 
 
 @needs("curl")
-def test_the_curl_example(server):
+def test_the_curl_example(server, http):
     assert float(run("sh", "examples/tune.sh", server.url).split()[-1]) == pytest.approx(7, abs=0.5)
+    assert accepted(http.get("/v1/sessions/example-curl"))["fallbacks"] == 0
+    assert accepted(http.get("/v1/sessions/example-curl/report"))["verdict"] == "better"
 
 
 @needs("curl")

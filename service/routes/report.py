@@ -24,7 +24,7 @@ async def report(name: SessionName, request: Request, time: QueryTime | None = N
     notes = list(found.notes)
     if session.held_parameters is not None:
         held = "The start is" if session.held_parameters == found.start else "Gains are"
-        notes.append(f"{held} held. The best gains run, and tuning goes on, only once the hold is lifted.")
+        notes.append(f"{held} held. No others run, and tuning waits, until the hold is lifted.")
     elif session.load_config().paused:
         notes.append("Tuning is paused: the best gains run, and no others are tried.")
     return asdict(found) | {"notes": notes, "unstable": session.unstable, "violations": session.violations}

@@ -97,6 +97,17 @@ def test_recovers_from_a_start_that_breaks_its_limit_and_then_tunes(process):
     assert late_violations <= 3
 
 
+@pytest.mark.parametrize("noise", [0.0, 0.001])
+def test_settling_on_a_quiet_cost_does_not_turn_the_earlier_trials_into_failures(noise):
+    tuner, random = tuner_for([{"name": "kp", "low": 0.5, "high": 20, "start": 4}]), np.random.default_rng(0)
+    for _ in range(40):
+        suggestion = tuner.suggest()
+        assert suggestion.mode != "fallback"
+        tuner.observe(suggestion.parameters, 3 + (suggestion.parameters["kp"] - 7) ** 2 / 10 + noise * random.normal())
+    assert tuner.check({"kp": 4}).safe
+    assert tuner.report().improvement == pytest.approx(100 * 0.9 / 3.9, abs=2)
+
+
 def test_recovers_after_a_change():
     tuner = tuner_for(BOWL, constraints=[{"name": "heat", "max": 10}])
     run(tuner, 30, metrics=lambda gains: {"heat": gains["kp"]}, noise=0.01)

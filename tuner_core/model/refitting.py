@@ -24,6 +24,8 @@ _CONFOUNDED = {"noise_variance", "rate", "level"}
 _RESTART_EVERY, _RESTART_STEPS = 12, 3
 # About a third of a gain, as in the probes of `auto`.
 _PROBE = 0.08
+# Gains this close count as one place.
+_SAME_PLACE = _PROBE / 2
 # As a share of the reading, about the least change that a plant's noise would not hide.
 _FLAT = 0.005
 # Noise of a seventh of the way to the limit would leave little room, so it is worth doubting.
@@ -85,18 +87,15 @@ def _rescaled(signal: Signal, readings: Array, last: Fit | None) -> Fit:
 
 
 def _with_fences_of_distinct_gains(signal: Signal, readings: Array, fresh: state.Scaling) -> state.Scaling:
-    """After a long hold most readings agree, and would fence out the true costs of all other gains."""
-    values = signal.history.values[signal.readings()[1]]
-    if len(np.unique(values[:, 0])) > len(readings) / 2:
+    """After a long hold, or at the optimum of a quiet cost, most readings agree and would fence out all others."""
+    if not (fenced_out := scaling.count_beyond_fences(fresh, readings)):
         return fresh
-    _, firsts = np.unique(values, axis=0, return_index=True)
-    if len(firsts) > len(readings) / 2 or fresh.lowest is None or fresh.highest is None:
+    places = np.round(signal.history.points[signal.readings()[1]] / _SAME_PLACE)
+    _, firsts = np.unique(places, axis=0, return_index=True)
+    if len(firsts) < _FEWEST_TO_FIT:
         return fresh
     other = signal.model.scaler.fitted(readings[firsts], fresh.sign, None, None)
-    assert other.lowest is not None and other.highest is not None
-    if (other.lowest >= fresh.lowest and other.highest <= fresh.highest) or len(firsts) < _FEWEST_TO_FIT:
-        return fresh
-    return other
+    return other if scaling.count_beyond_fences(other, readings) < fenced_out else fresh
 
 
 def _with_guessed_probes(signal: Signal, readings: Array) -> Array:

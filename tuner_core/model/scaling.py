@@ -67,6 +67,13 @@ def within_fences(scaling: Scaling, reading: float) -> bool:
     )
 
 
+def count_beyond_fences(scaling: Scaling, readings: Array) -> int:
+    if scaling.lowest is None or scaling.highest is None:
+        return 0
+    signed = scaling.sign * readings
+    return int(np.count_nonzero((signed < scaling.lowest) | (signed > scaling.highest)))
+
+
 def with_room_for_contexts(scaling: Scaling) -> Scaling:
     """A rare context's costs may lie far from all the others and yet be right, so only absurd ones are fenced out."""
     if scaling.lowest is None or scaling.highest is None:

@@ -14,7 +14,10 @@ from tuner_core.process.scenario import Scenario, knots
 from tuner_core.process.structure import MINOR_LOAD, best_fit, can_fit, complexity
 
 MAX_MISFIT, MAX_UNCERTAINTY = 0.04, 0.25
-TOO_LITTLE = "the trace shows too little of the process; make a larger setpoint step, or record for longer"
+TOO_LITTLE = (
+    "the trace shows too little of the process; "
+    "record some rest before the setpoint's step, make the step larger, or record for longer"
+)
 # The weight of earlier evidence at each new record, which makes the memory about three records long.
 _MEMORY = 2 / 3
 # Records disagree beyond this χ². The process has changed if their models also differ by this share.
