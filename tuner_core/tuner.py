@@ -277,15 +277,17 @@ class Tuner:
         time: float | None = None,
         *,
         context: ContextValues | None = None,
+        zoom: bool = False,
     ) -> Landscape | None:
         """The predicted cost and the safe set over one or two gains, or None while there is no model.
 
+        It spans the bounds, or with `zoom` the surroundings of the trials.
         Without a `context` it is for the latest trial's.
         """
         self._history.enter_or_latest(context)
         tick = self._next_tick(time)
         try:
-            return slice_through_best(self._workings.situation(tick), x, y, points)
+            return slice_through_best(self._workings.situation(tick), x, y, points, zoom)
         except (np.linalg.LinAlgError, ArithmeticError):
             return None
 

@@ -60,7 +60,9 @@ async def traced(name: SessionName, request: Request) -> Response:
 async def landscape(name: SessionName, request: Request, x: str, y: str | None = None) -> Response:
     when, context = now(), context_in_query(request)
     work = dispatcher(request)
-    found = await work.consult(name, lambda tuner: tuner.landscape(x, y, _GRID_POINTS, when, context=context))
+    found = await work.consult(
+        name, lambda tuner: tuner.landscape(x, y, _GRID_POINTS, when, context=context, zoom=True)
+    )
     return _json({"landscape": found})
 
 

@@ -105,6 +105,15 @@ def test_the_landscape_shows_the_cost_and_the_safe_set(limited):
     assert tuner_for().landscape("a", "b") is None
 
 
+def test_a_zoomed_landscape_holds_the_trials_and_little_of_generous_bounds():
+    tuner = tuner_for([{"name": "a", "low": 0, "high": 1000, "start": 3}, GAINS[1]])
+    tried = [suggestion.parameters["a"] for suggestion, _ in Bowl().run(tuner, 20)]
+    whole, zoomed = tuner.landscape("a", "b"), tuner.landscape("a", "b", zoom=True)
+    assert (whole.x[0], whole.x[-1]) == (0, 1000)
+    assert 0 <= zoomed.x[0] < min(tried) < max(tried) < zoomed.x[-1] < 3 * max(tried)
+    assert np.min(zoomed.cost) == pytest.approx(15, abs=0.1)
+
+
 @pytest.mark.parametrize(
     ("arguments", "field"),
     [

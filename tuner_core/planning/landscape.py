@@ -6,13 +6,15 @@ from tuner_core.arrays import Array
 from tuner_core.errors import InputError
 from tuner_core.planning.fallback import last_resort
 from tuner_core.planning.situation import Situation
-from tuner_core.record.space import Space
+from tuner_core.record.space import Box, Space
 from tuner_core.results import Landscape
 
 _MOST_POINTS = 64
+# About two steps.
+_MARGIN = 0.16
 
 
-def slice_through_best(situation: Situation, x: str, y: str | None, points: int) -> Landscape | None:
+def slice_through_best(situation: Situation, x: str, y: str | None, points: int, zoom: bool) -> Landscape | None:
     space = situation.space
     for field, name in (("x", x), ("y", y)):
         if name is not None and name not in space.names:
@@ -25,7 +27,8 @@ def slice_through_best(situation: Situation, x: str, y: str | None, points: int)
         return None
     best = situation.best
     held = last_resort(situation.history) if best is None else best
-    columns, rows = _line(space, x, points), _line(space, y, points) if y else np.zeros(0)
+    shown = _around(space, np.vstack([situation.history.points, held])) if zoom else space.bounds
+    columns, rows = _line(space, shown, x, points), _line(space, shown, y, points) if y else np.zeros(0)
     values = np.tile(space.values(held), (points if y else 1, points, 1))
     values[:, :, space.names.index(x)] = columns
     if y:
@@ -43,7 +46,15 @@ def slice_through_best(situation: Situation, x: str, y: str | None, points: int)
     )
 
 
-def _line(space: Space, name: str, points: int) -> Array:
+def _around(space: Space, tried: Array) -> Box:
+    """The values within a margin of these points."""
+    tried = space.whole.clip(tried)
+    ends = space.unrounded(np.array([tried.min(axis=0) - _MARGIN, tried.max(axis=0) + _MARGIN]))
+    return Box(*space.bounds.clip(ends))
+
+
+def _line(space: Space, shown: Box, name: str, points: int) -> Array:
     """Evenly spaced on the gain's own scale."""
-    parameter = space.parameters[space.names.index(name)]
-    return (np.geomspace if parameter.scale == "log" else np.linspace)(parameter.low, parameter.high, points)
+    axis = space.names.index(name)
+    spaced = np.geomspace if space.parameters[axis].scale == "log" else np.linspace
+    return spaced(shown.low[axis], shown.high[axis], points)

@@ -61,10 +61,10 @@ class Space:
         self._grids = [
             (index, p, p.resolution) for index, p in enumerate(parameters) if p.resolution and p.fixed is None
         ]
-        self._bounds = Box(np.array([p.low for p in parameters]), np.array([p.high for p in parameters]))
+        self.bounds = Box(np.array([p.low for p in parameters]), np.array([p.high for p in parameters]))
         self._allowed = Box(*np.array([(p.low, p.high) if p.fixed is None else [p.fixed] * 2 for p in parameters]).T)
-        self._origin = self._warped(self._bounds.low)
-        ranges = self._warped(self._bounds.high) - self._origin
+        self._origin = self._warped(self.bounds.low)
+        ranges = self._warped(self.bounds.high) - self._origin
         self._units = np.minimum(ranges, [axis.longest for axis in axes]) * [axis.share for axis in axes]
         self.whole = Box(np.zeros(self.size), ranges / self._units)
         self.cube = Box(self.points(self._allowed.low), self.points(self._allowed.high))
@@ -173,7 +173,7 @@ class Space:
         values = self.values(point)
         return np.maximum(
             self.points(values + steps) - self.points(values),
-            self.points(values) - self.points(self._bounds.clip(values - steps)),
+            self.points(values) - self.points(self.bounds.clip(values - steps)),
         )
 
     def reachable(self, previous: Array | None) -> Box:
@@ -182,7 +182,7 @@ class Space:
             return self.cube
         # The sliver keeps round-off on the way to points and back from exceeding the step.
         steps = np.array([(p.max_step or math.inf) * (1 - 1e-9) for p in self.parameters])
-        allowed = self._bounds.around(previous, steps)
+        allowed = self.bounds.around(previous, steps)
         for axis, _, resolution in self._grids:
             allowed.low[axis] = math.ceil(allowed.low[axis] / resolution - 1e-6) * resolution
             allowed.high[axis] = math.floor(allowed.high[axis] / resolution + 1e-6) * resolution

@@ -88,11 +88,12 @@ export function landscapeChart() {
     const heights = [...cost[0], ...trials.filter(({ status }) => status === "ok").map((trial) => trial.cost)];
     const band = y ? { series: [{ show: false }] } : prediction(1);
     const [logX, logY] = [x, y].map((gain) => gain?.scale === "log" && gain.low > 0);
+    const ends = (values) => [values[0], values.at(-1)];
     const options = {
       padding: [10, 20, 0, 0],
       scales: {
-        x: scale([x.low, x.high], logX),
-        y: y ? scale([y.low, y.high], logY) : scale(padded(Math.min(...heights), Math.max(...cost[0]))),
+        x: scale(ends(landscape.x), logX),
+        y: y ? scale(ends(landscape.y), logY) : scale(padded(Math.min(...heights), Math.max(...cost[0]))),
       },
       axes: [
         axis({ label: x.name, space: 60, ...ticksFor(logX) }),
