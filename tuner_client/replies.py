@@ -116,6 +116,13 @@ class Trial(_Reply):
     original: dict[str, Any] | None = None
     trace_samples: int | None = None
     context: dict[str, float | str] | None = None
+    reason: str | None = None
+    key: str | None = None
+    sequence: int | None = None
+    suggested_parameters: dict[str, float] | None = None
+    suggested_context: dict[str, float | str] | None = None
+    suggested_at: datetime | None = None
+    observed_at: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -221,6 +228,21 @@ class SessionInfo(_Reply):
     recover: bool = True
     contexts: Sequence[Context] = ()
     like: Sequence[str] = ()
+    arms: dict[str, Any] | None = None
+    seed: int | None = None
+    clock: str | None = None
+    confidence: float | None = None
+    guarantee: str | None = None
+    backup: dict[str, float] | None = None
+    trial_timeout: float | None = None
+    trials: int | None = None
+    last_mode: Mode | None = None
+    last_status: Status | None = None
+    last_cost: float | None = None
+    last_observed_at: datetime | None = None
+    last_change_trial: int | None = None
+    last_change_at: datetime | None = None
+    last_violation_trial: int | None = None
 
     @classmethod
     def _parse(cls, document: dict[str, Any]) -> Self:

@@ -104,6 +104,16 @@ def test_a_name_that_is_no_path_segment_is_refused(client, name):
         client.session(name)
 
 
+def test_a_session_and_its_trials_come_with_every_field_of_the_api(client, http):
+    session = client.create_session(uuid.uuid4().hex, [KP], backup={"kp": 1})
+    session.observe(session.suggest().trial, 3.0, key="first")
+    info, [trial] = session.info(), session.trials()
+    assert vars(info).keys() == http.get(f"/v1/sessions/{session.name}").json().keys()
+    assert vars(trial).keys() == http.get(f"/v1/sessions/{session.name}/trials").json()["items"][0].keys()
+    assert (info.backup, info.last_cost, info.last_observed_at) == ({"kp": 1}, 3.0, trial.observed_at)
+    assert trial.suggested_at <= trial.observed_at <= datetime.now(UTC)
+
+
 def test_probes(client):
     assert client.is_healthy()
     assert client.is_ready()
