@@ -4,9 +4,9 @@ import pytest
 
 pytest.register_assert_rewrite("tests.support")
 
+from benchmarks.postgres import Postgres, PostgresMissing  # noqa: E402
 from service.storage.database import open_database  # noqa: E402
 from service.storage.upgrade import upgrade_schema  # noqa: E402
-from tests.support.postgres import Postgres  # noqa: E402
 from tests.support.server import Server  # noqa: E402
 
 
@@ -16,7 +16,11 @@ def pytest_addoption(parser):
 
 @pytest.fixture(scope="session")
 def postgres():
-    with closing(Postgres()) as running:
+    try:
+        running = Postgres()
+    except PostgresMissing as missing:
+        pytest.skip(str(missing))
+    with closing(running):
         yield running
 
 

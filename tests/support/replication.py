@@ -32,23 +32,19 @@ class Node:
         self.address = f"127.0.0.1:{self.port}"
         self.url = f"postgresql://postgres@{self.address}/postgres"
         if primary:
-            self._run("pg_basebackup", "--dbname", primary.url, "--write-recovery-conf", "--checkpoint=fast", "-N")
+            postgres.run("pg_basebackup", self._data, "-d", primary.url, "--write-recovery-conf", "-c", "fast", "-N")
         else:
-            self._run("initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--no-locale", "-N")
+            postgres.create_cluster(self._data)
 
     def start(self):
         options = f"-p {self.port} -h 127.0.0.1 -c unix_socket_directories= -c fsync=off"
-        self._run("pg_ctl", "-o", options, "-l", f"{self._data}.log", "start")
+        self._postgres.start_cluster(self._data, options)
 
     def promote(self):
-        self._run("pg_ctl", "promote")
+        self._postgres.run("pg_ctl", self._data, "promote")
 
     def crash(self):
-        if (self._data / "postmaster.pid").exists():
-            self._run("pg_ctl", "-m", "immediate", "stop")
-
-    def _run(self, program, *arguments):
-        self._postgres.run(program, "-D", str(self._data), *arguments)
+        self._postgres.crash_cluster(self._data)
 
 
 @contextmanager
