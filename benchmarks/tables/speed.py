@@ -98,7 +98,7 @@ def build(bench: Bench) -> str:
     bench.require_running()
     rows, peak = [], 0
     for label, calls in (("`suggest` and `observe`", in_two_calls), ("`step`, which does both", in_one_call)):
-        timings = measure([make_plant("pendulum-4d", seed) for seed in bench.seed_range(1)], calls)
+        timings = measure([make_plant("pendulum-4d", seed) for seed in bench.seed_range(3)], calls)
         ours, theirs = (1000 * np.percentile(times, [50, 99]) for times in (timings.over_http, timings.optuna_ask))
         cells = [f"{median:.1f} ({slowest:.1f})" for median, slowest in (ours, theirs)]
         rows.append([label, *cells, f"{theirs[0] / ours[0]:.1f}"])
