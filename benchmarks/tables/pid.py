@@ -19,7 +19,7 @@ SETUPS = {
     "pid-recover": "Overshoot ≤ 5%, Ziegler–Nichols start",
 }
 # Each with its number of seeds.
-METHODS = {"`auto`": (ours("auto"), 3), "Xopt TuRBO": (XOPT_TURBO, 1), "Nelder–Mead": (NELDER_MEAD, 3)}
+METHODS = {"`auto`": (ours("auto"), 3), "Xopt TuRBO": (XOPT_TURBO, 3), "Nelder–Mead": (NELDER_MEAD, 3)}
 LAST_TRIALS, NEAR = 20, 0.1
 HEADER = ["Setup", "Method", f"Within {NEAR:.0%} at", "Trials", "Excess", f"Last {LAST_TRIALS}", "Unstable"]
 LIMIT_HEADER = ["Start keeps it: violations", "Start breaks it: first kept at", "Kept from"]
